@@ -1,0 +1,41 @@
+import js from "@eslint/js";
+import { defineConfig } from "eslint/config";
+import ts from "typescript-eslint";
+
+/** Imports run one way: each folder names the others that it may use. All may use `proto`. */
+const LAYERS = {
+  proto: [],
+  client: [],
+  "server/storage": [],
+  "server/scheduler": [],
+  "server/concurrency": ["scheduler"],
+  "server/durability": ["storage"],
+  "server/engine": ["storage", "scheduler", "concurrency", "durability"],
+  "server/gateway": ["engine"],
+};
+
+const layerRules = Object.entries(LAYERS).map(([folder, allowed]) => {
+  const names = ["proto", ...allowed].join("|");
+  const pattern = { regex: `^(\\.\\./)+(?!\\.\\./|(${names})/)`, message: `${folder} may import only ${names}.` };
+  return { files: [`${folder}/*.ts`], rules: { "no-restricted-imports": ["error", { patterns: [pattern] }] } };
+});
+
+export default defineConfig(
+  { ignores: ["dist", "proto/generated"] },
+  js.configs.recommended,
+  { files: ["**/*.js"], languageOptions: { globals: { URL: "readonly" } } },
+  { files: ["test/**/*.ts", "*.ts"], extends: [ts.configs.recommended] },
+  {
+    files: ["{proto,client,server,loadgen,docs}/**/*.ts"],
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
+      "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
+      "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
+      // Under noUncheckedIndexedAccess, `!` marks an index that is in range by construction.
+      "@typescript-eslint/no-non-null-assertion": "off",
+    },
+  },
+  layerRules,
+);
