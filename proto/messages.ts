@@ -1,0 +1,77 @@
+// Translates between the generated messages of wire.proto and the types that the rest of the code uses.
+import { decodeValue } from "./decode-value.js";
+import { encodeValue } from "./encode-value.js";
+import { DueError, type ErrorCode } from "./errors.js";
+import { duedb as wire } from "./generated/wire.js";
+import type { Missed, Rejected, Verdict } from "./outcomes.js";
+import type { Operation } from "./tx.js";
+
+export { wire };
+
+export const WIRE_VERSION = 1;
+/** A sender starts a new frame at about this size, so that no frame takes long to decode. */
+export const FRAME_BYTES_TARGET = 32_768;
+
+export const ACTIONS: Readonly<Record<Operation, wire.Action>> = {
+  get: wire.Action.GET,
+  insert: wire.Action.INSERT,
+  put: wire.Action.PUT,
+  update: wire.Action.UPDATE,
+  delete: wire.Action.DELETE,
+  scan: wire.Action.SCAN,
+};
+export const OPERATIONS = new Map(Object.entries(ACTIONS).map(([name, action]) => [action, name as Operation]));
+
+/** In the order of the wire's enums. */
+const STAGES: readonly Missed["stage"][] = ["queue", "lock", "run"];
+const REASONS: readonly Rejected["reason"][] = ["overload", "no_chance", "offline"];
+
+/** A `uint64` field, which protobufjs gives as an object. */
+export function toNumber(value: number | { toNumber(): number }): number {
+  return typeof value === "number" ? value : value.toNumber();
+}
+
+export function toWireError({ code, message, appCode, data }: DueError): wire.Error.$Properties {
+  // The decoder on the other side would throw on a lone surrogate.
+  return { code, message: message.toWellFormed(), appCode: appCode?.toWellFormed(), data: encodeValue(data, "data") };
+}
+
+export function fromWireError({ code, message, appCode, data }: wire.Error): DueError {
+  return new DueError(code as ErrorCode, message, { appCode: appCode || undefined, data: decodeValue(data) });
+}
+
+export function toReply(request: number, verdict: Verdict): wire.Reply.$Properties {
+  switch (verdict.status) {
+    case "committed":
+      return { request, value: verdict.value, receipt: verdict.receipt };
+    case "missed":
+      return { request, status: wire.Status.MISSED, stage: STAGES.indexOf(verdict.stage) };
+    case "rejected": {
+      const reason = REASONS.indexOf(verdict.reason);
+      return { request, status: wire.Status.REJECTED, reason, retryAfterMs: verdict.retryAfterMs };
+    }
+    case "cancelled":
+      return { request, status: wire.Status.CANCELLED };
+    case "unknown":
+      return { request, status: wire.Status.UNKNOWN };
+    case "failed":
+      return { request, status: wire.Status.FAILED, error: toWireError(verdict.error) };
+  }
+}
+
+export function fromReply(reply: wire.Reply): Verdict {
+  switch (reply.status) {
+    case wire.Status.COMMITTED:
+      return { status: "committed", value: reply.value };
+    case wire.Status.MISSED:
+      return { status: "missed", stage: STAGES[reply.stage] ?? "run" };
+    case wire.Status.REJECTED:
+      return { status: "rejected", reason: REASONS[reply.reason] ?? "overload", retryAfterMs: reply.retryAfterMs };
+    case wire.Status.CANCELLED:
+      return { status: "cancelled" };
+    case wire.Status.FAILED:
+      return { status: "failed", error: fromWireError(reply.error ?? new wire.Error()) };
+    default:
+      return { status: "unknown" };
+  }
+}

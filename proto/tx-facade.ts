@@ -1,0 +1,42 @@
+import type { Operation, Tx } from "./tx.js";
+
+export interface Performer {
+  perform(operation: Operation, table: unknown, first: unknown, second?: unknown): Promise<unknown>;
+}
+
+/** The `tx` that a body is given. It passes each operation on, and shows nothing of what lies behind it. */
+class TxFacade {
+  readonly #performer: Performer;
+
+  constructor(performer: Performer) {
+    this.#performer = performer;
+  }
+
+  get(table: unknown, key: unknown): Promise<unknown> {
+    return this.#performer.perform("get", table, key);
+  }
+
+  insert(table: unknown, row: unknown): Promise<unknown> {
+    return this.#performer.perform("insert", table, row);
+  }
+
+  put(table: unknown, row: unknown): Promise<unknown> {
+    return this.#performer.perform("put", table, row);
+  }
+
+  update(table: unknown, key: unknown, changes: unknown): Promise<unknown> {
+    return this.#performer.perform("update", table, key, changes);
+  }
+
+  delete(table: unknown, key: unknown): Promise<unknown> {
+    return this.#performer.perform("delete", table, key);
+  }
+
+  scan(table: unknown, options?: unknown): Promise<unknown> {
+    return this.#performer.perform("scan", table, options);
+  }
+}
+
+export function createTx(performer: Performer): Tx {
+  return new TxFacade(performer) as Tx;
+}

@@ -1,0 +1,56 @@
+// What a transaction's body sees, and the shape of an app, from which a client takes its types.
+import type { Changes, Key, NewRow, Resolve, Row, ScanOptions, Table, TableRef } from "./tables.js";
+
+/**
+ * A transaction, the same in procedures and in clients. Operations run in the order of their calls and see the
+ * transaction's own writes. One that throws has no effect, and the body may catch it and go on.
+ */
+export interface Tx<Known extends Table = Table> {
+  /** The row, or undefined when there is none. */
+  get<T extends TableRef<Known>>(table: T, key: Key<Resolve<Known, T>>): Promise<Row<Resolve<Known, T>> | undefined>;
+  /** Adds a row. Throws `duplicate_key` when its key is taken. */
+  insert<T extends TableRef<Known>>(table: T, row: NewRow<Resolve<Known, T>>): Promise<void>;
+  /** Adds a row, or replaces the one with its key. */
+  put<T extends TableRef<Known>>(table: T, row: NewRow<Resolve<Known, T>>): Promise<void>;
+  /** Changes some columns of a row, and says whether it existed. */
+  update<T extends TableRef<Known>>(
+    table: T,
+    key: Key<Resolve<Known, T>>,
+    changes: Changes<Resolve<Known, T>>,
+  ): Promise<boolean>;
+  /** Removes a row, and says whether it existed. */
+  delete<T extends TableRef<Known>>(table: T, key: Key<Resolve<Known, T>>): Promise<boolean>;
+  /** The rows in a range of an index, in its order. */
+  scan<T extends TableRef<Known>>(
+    table: T,
+    options?: ScanOptions<Resolve<Known, T>>,
+  ): Promise<Row<Resolve<Known, T>>[]>;
+}
+
+/** The methods of {@link Tx} that act on a table. */
+export type Operation = "get" | "insert" | "put" | "update" | "delete" | "scan";
+
+/**
+ * The tables that a transaction uses. `writes` allows reading too, and declaring either forbids all other tables.
+ * With `reads` alone the transaction runs on a snapshot, without locks.
+ */
+export interface Declarations<Known extends Table = Table> {
+  reads?: readonly TableRef<Known>[];
+  writes?: readonly TableRef<Known>[];
+}
+
+export interface ProcedureOptions extends Declarations {
+  /** 0 to 7, 7 most urgent, for calls that give none. The default is 3. */
+  priority?: number;
+}
+
+export interface Procedure<Args = never, Result = unknown> extends Readonly<ProcedureOptions> {
+  readonly body: (tx: Tx, args: Args) => Result | Promise<Result>;
+}
+
+export type Procedures = Readonly<Record<string, Procedure>>;
+
+export interface App<Tables extends Table = Table, Named extends Procedures = Procedures> {
+  readonly tables: readonly Tables[];
+  readonly procedures: Named;
+}
