@@ -1,0 +1,84 @@
+// The border between users' values and stored ones: a value gets in exactly or not at all.
+import { decodeValue } from "../../proto/decode-value.js";
+import { encodeValue, isPlainObject } from "../../proto/encode-value.js";
+import { describe, DueError } from "../../proto/errors.js";
+import type { BaseType } from "../../proto/tables.js";
+
+/** A column's value as storage holds it: a timestamp is its milliseconds, and JSON is an encoded value. */
+export type Cell = null | boolean | number | bigint | string | Uint8Array;
+
+export interface ColumnSchema {
+  readonly name: string;
+  /** `table.column`, for messages. */
+  readonly label: string;
+  readonly position: number;
+  readonly type: BaseType;
+  readonly nullable: boolean;
+}
+
+const EXPECTED: Readonly<Record<BaseType, string>> = {
+  integer: "a safe integer",
+  bigint: "a BigInt of 64 bits",
+  double: "a number",
+  text: "well-formed text",
+  boolean: "true or false",
+  timestamp: "a valid Date",
+  bytes: "a Uint8Array",
+  json: "JSON (plain objects, arrays, text, finite numbers, booleans and null)",
+};
+
+export const BASE_TYPES = Object.keys(EXPECTED) as readonly BaseType[];
+
+/** Checks a value and copies it, so that the caller's later changes cannot reach the database. */
+export function toCell(column: ColumnSchema, value: unknown): Cell {
+  if (value === null) {
+    if (column.nullable) return null;
+    throw new DueError("invalid_value", `${column.label} cannot be null`);
+  }
+  switch (column.type) {
+    case "integer":
+      if (Number.isSafeInteger(value)) return value === 0 ? 0 : (value as number);
+      break;
+    case "double":
+      if (typeof value === "number") return value;
+      break;
+    case "text":
+      if (typeof value === "string" && value.isWellFormed()) return value;
+      break;
+    case "boolean":
+      if (typeof value === "boolean") return value;
+      break;
+    case "bigint":
+      if (typeof value === "bigint" && BigInt.asIntN(64, value) === value) return value;
+      break;
+    case "timestamp":
+      if (value instanceof Date && !Number.isNaN(value.getTime())) return value.getTime();
+      break;
+    case "bytes":
+      if (value instanceof Uint8Array) return new Uint8Array(value);
+      break;
+    case "json": {
+      // Encoding comes first because it stops at a cycle.
+      const encoded = encodeValue(value, column.label);
+      checkJson(column, value);
+      return encoded;
+    }
+  }
+  throw wrongType(column, value);
+}
+
+export function fromCell(column: ColumnSchema, cell: Cell): unknown {
+  if (cell === null) return null;
+  if (typeof cell !== "object") return column.type === "timestamp" ? new Date(cell as number) : cell;
+  return column.type === "json" ? decodeValue(cell) : new Uint8Array(cell);
+}
+
+function checkJson(column: ColumnSchema, value: unknown): void {
+  if (value === null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)) return;
+  if (typeof value !== "object" || !(Array.isArray(value) || isPlainObject(value))) throw wrongType(column, value);
+  for (const member of Array.isArray(value) ? value : Object.values(value)) checkJson(column, member);
+}
+
+function wrongType(column: ColumnSchema, value: unknown): DueError {
+  return new DueError("invalid_value", `${column.label} must be ${EXPECTED[column.type]}, got ${describe(value)}`);
+}

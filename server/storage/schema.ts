@@ -1,0 +1,157 @@
+import { isObject } from "../../proto/checks.js";
+import { describe, DueError } from "../../proto/errors.js";
+import type { BaseType, ColumnType } from "../../proto/tables.js";
+import { type Cell, type ColumnSchema, fromCell, toCell } from "./cells.js";
+import { encodeKeyPart, type IndexKey } from "./keys.js";
+
+/** A table as the catalog stores it. Columns and indexes keep their positions for good. */
+export interface TableDefinition {
+  readonly name: string;
+  readonly columns: readonly (readonly [name: string, type: ColumnType])[];
+  readonly key: readonly string[];
+  readonly indexes: readonly (readonly string[])[];
+}
+
+/** A version marks the indexes whose keys it is the last to use with the bits of one small integer. */
+export const INDEXES_MAX = 30;
+
+/** A row by column position, in which `undefined` means unchanged. The key's columns are always there. */
+export type PartialCells = (Cell | undefined)[];
+
+export class IndexSchema {
+  /** Whether its keys are numbers. */
+  readonly numeric: boolean;
+  /** The declared columns, then those of the primary key, which make each entry unique. */
+  readonly columns: readonly ColumnSchema[];
+  readonly names: readonly string[];
+  readonly #changeable: readonly ColumnSchema[];
+
+  constructor(declared: readonly ColumnSchema[], key: readonly ColumnSchema[]) {
+    const columns = [...new Set([...declared, ...key])];
+    this.numeric = columns.length === 1 && (columns[0]!.type === "integer" || columns[0]!.type === "timestamp");
+    this.columns = columns;
+    this.names = declared.map((column) => column.name);
+    this.#changeable = declared.filter((column) => !key.includes(column));
+  }
+
+  /** Whether these changes to a row could move it in the index. */
+  isTouchedBy(changes: Readonly<PartialCells>): boolean {
+    return this.#changeable.some((column) => changes[column.position] !== undefined);
+  }
+
+  keyOf(cells: Readonly<PartialCells>): IndexKey {
+    if (this.numeric) return cells[this.columns[0]!.position] as number;
+    let key = "";
+    for (const column of this.columns) key += encodeKeyPart(column, cells[column.position]!);
+    return key;
+  }
+}
+
+/** Checks users' rows and keys against a table's definition, and converts them both ways. */
+export class TableSchema {
+  readonly name: string;
+  readonly columns: readonly ColumnSchema[];
+  readonly primary: IndexSchema;
+  /** The primary index, then the others. */
+  readonly indexes: readonly IndexSchema[];
+  readonly #byName: ReadonlyMap<string, ColumnSchema>;
+  /** Rows start as copies of this, which gives them one shape and makes even `__proto__` an ordinary property. */
+  readonly #template: Record<string, unknown>;
+  readonly #unchanged: PartialCells;
+
+  constructor(readonly definition: TableDefinition) {
+    const { name, columns, key, indexes } = definition;
+    this.name = name;
+    this.columns = columns.map(([column, type], position) => ({
+      name: column,
+      label: `${name}.${column}`,
+      position,
+      type: type.replace("?", "") as BaseType,
+      nullable: type.endsWith("?"),
+    }));
+    this.#byName = new Map(this.columns.map((column) => [column.name, column]));
+    this.#template = Object.fromEntries(columns.map(([column]) => [column, null]));
+    this.#unchanged = columns.map(() => undefined);
+    const named = (names: readonly string[]): ColumnSchema[] => names.map((column) => this.column(column));
+    this.indexes = [key, ...indexes].map((names) => new IndexSchema(named(names), named(key)));
+    this.primary = this.indexes[0]!;
+  }
+
+  column(name: string): ColumnSchema {
+    const column = this.#byName.get(name);
+    if (column) return column;
+    const known = [...this.#byName.keys()].join(", ");
+    throw new DueError("unknown_column", `${this.name} has no column ${describe(name)}; it has ${known}`);
+  }
+
+  toRow(cells: readonly Cell[]): Record<string, unknown> {
+    const row = { ...this.#template };
+    for (const column of this.columns) row[column.name] = fromCell(column, cells[column.position]!);
+    return row;
+  }
+
+  fromRow(row: unknown): Cell[] {
+    const cells = this.#unchanged.slice();
+    this.#assign(cells, row, "a row");
+    for (const column of this.columns) {
+      if (cells[column.position] !== undefined) continue;
+      if (!column.nullable) throw new DueError("invalid_value", `${column.label} is missing from the row`);
+      cells[column.position] = null;
+    }
+    return cells as Cell[];
+  }
+
+  fromKey(key: unknown): PartialCells {
+    const { columns, names } = this.primary;
+    const cells = this.#unchanged.slice();
+    if (columns.length === 1 && !Array.isArray(key)) {
+      cells[columns[0]!.position] = toCell(columns[0]!, key);
+    } else if (Array.isArray(key) && key.length === columns.length) {
+      for (const [i, column] of columns.entries()) cells[column.position] = toCell(column, key[i]);
+    } else {
+      throw new DueError("invalid_value", `a key of ${this.name} is [${names.join(", ")}], got ${describe(key)}`);
+    }
+    return cells;
+  }
+
+  /** Adds an update's changes to the cells of its key. They may repeat the key, as a spread row does. */
+  addChanges(cells: PartialCells, key: IndexKey, changes: unknown): void {
+    this.#assign(cells, changes, "the changes");
+    if (this.primary.keyOf(cells) === key) return;
+    throw new DueError(
+      "invalid_value",
+      `an update cannot change the key of ${this.name}; delete the row and insert it`,
+    );
+  }
+
+  describeKey(cells: Readonly<PartialCells>): string {
+    const parts = this.primary.columns.map((column) => {
+      return `${column.name} = ${describe(fromCell(column, cells[column.position]!))}`;
+    });
+    return parts.join(", ");
+  }
+
+  #assign(cells: PartialCells, values: unknown, what: string): void {
+    if (!isObject(values) || !isRecordLike(values)) {
+      throw new DueError("invalid_value", `${what} for ${this.name} must be an object, got ${describe(values)}`);
+    }
+    for (const name of Object.keys(values)) {
+      const column = this.column(name);
+      const value = values[name];
+      if (value !== undefined) cells[column.position] = toCell(column, value);
+    }
+  }
+}
+
+/** A Map, or a promise that nobody awaited, has no keys of its own and would pass for an update of nothing. */
+function isRecordLike(values: object): boolean {
+  return !(Symbol.toStringTag in values) && !(values instanceof Date);
+}
+
+/** A whole row with the changes laid over it. */
+export function withChanges<Cells extends Readonly<PartialCells>>(
+  cells: Cells,
+  changes: Readonly<PartialCells>,
+): Cells {
+  return cells.map((cell, position) => (changes[position] === undefined ? cell : changes[position])) as never;
+}

@@ -1,0 +1,71 @@
+// A commit too large to install in one slice.
+//
+// Its slots and index entries are reserved a few at a time, which no reader notices. Publishing is then one step:
+// from there on, whoever touches one of those slots installs its write first, and the rest follow in the background.
+import type { IndexKey } from "./keys.js";
+import type { Backlog, StoredTable, Write } from "./table.js";
+
+class TableBacklog implements Backlog {
+  /** The commit's number, or zero while it is unpublished. */
+  version = 0;
+  readonly reserved = new Map<number, { write: Write; keys: IndexKey[] }>();
+  /** Reservations whose writes are in. Giving one up can free its slot, so that waits until no reader is in it. */
+  readonly #spent: IndexKey[][] = [];
+  /** Kept between slices, since a fresh iterator would have to step over everything deleted so far. */
+  #remaining: Iterator<number, undefined> | undefined;
+
+  constructor(readonly table: StoredTable) {}
+
+  installSlot(slot: number): void {
+    const reservation = this.reserved.get(slot);
+    if (!reservation) return;
+    this.reserved.delete(slot);
+    this.table.installAt(slot, reservation.write, this.version);
+    this.#spent.push(reservation.keys);
+  }
+
+  /** Installs or drops one write, or gives up one reservation. Says whether there was any left. */
+  finishOne(): boolean {
+    const spent = this.#spent.pop();
+    if (spent) {
+      this.table.unreserve(spent);
+      return true;
+    }
+    const slot = (this.#remaining ??= this.reserved.keys()).next().value;
+    if (slot === undefined) return false;
+    // Asking for the version installs every backlog's write to the slot, oldest first.
+    if (this.version > 0) this.table.versionAt(slot);
+    else this.#spent.push(this.reserved.get(slot)!.keys);
+    return true;
+  }
+}
+
+export class StagedCommit {
+  readonly #backlogs: TableBacklog[] = [];
+
+  reserve(write: Write): void {
+    let backlog = this.#backlogs.find(({ table }) => table === write.table);
+    if (!backlog) this.#backlogs.push((backlog = new TableBacklog(write.table)));
+    const { slot, keys } = write.table.reserve(write);
+    backlog.reserved.set(slot, { write, keys });
+  }
+
+  publish(version: number): void {
+    for (const backlog of this.#backlogs) {
+      backlog.version = version;
+      backlog.table.backlogs.push(backlog);
+    }
+  }
+
+  /** Installs a few writes, or if it was never published undoes a few reservations. Says whether more remain. */
+  finish(count: number): boolean {
+    for (let done = 0; done < count; done++) {
+      const backlog = this.#backlogs.at(-1);
+      if (!backlog) return false;
+      if (backlog.finishOne()) continue;
+      this.#backlogs.pop();
+      if (backlog.version > 0) backlog.table.backlogs.splice(backlog.table.backlogs.indexOf(backlog), 1);
+    }
+    return true;
+  }
+}
