@@ -1,0 +1,71 @@
+import { PRIORITY_MAX } from "../../proto/checks.js";
+import type { Rejected } from "../../proto/outcomes.js";
+import type { Estimate } from "./estimate.js";
+import type { Urgency } from "./urgency.js";
+
+/** One client's admitted jobs that have not started, at each level. In overload, admission evens these out. */
+export class Share {
+  readonly jobs = new Int32Array(PRIORITY_MAX + 1);
+  readonly workUs = new Float64Array(PRIORITY_MAX + 1);
+}
+
+/** What jobs of one kind, such as the calls of one procedure, have in common. */
+export interface JobKind {
+  readonly cost: Estimate;
+  /** False where past runs say nothing of one job's best case, as with scans of any length. */
+  readonly predictable: boolean;
+}
+
+export interface JobTiming {
+  readonly priority: number;
+  readonly deadlineAtUs: number;
+  readonly soft: boolean;
+}
+
+/** `away` is waiting for something that is not the engine's, such as a client's next step. */
+export type JobState = "new" | "ready" | "running" | "blocked" | "away" | "done";
+
+const UNRANKED: Urgency = { level: 0, dueAtUs: Infinity, arrival: 0 };
+
+/** A transaction as the scheduler sees it. The fields that are not readonly belong to this folder. */
+export abstract class Job {
+  urgency = UNRANKED;
+  state: JobState = "new";
+  started = false;
+  /** When the scheduler next has to act on it: its deadline, or the end of its life. */
+  expiresAtUs = NaN;
+  arrivedAtUs = NaN;
+  /** What admission expects it to cost. */
+  costUs = NaN;
+
+  /** Its time in each state, up to `stateSinceUs`. */
+  stateSinceUs = NaN;
+  queuedUs = 0;
+  blockedUs = 0;
+  runningUs = 0;
+
+  /** Its place among the deadlines, and in the ready queue. */
+  heapIndex = -1;
+  left: Job | undefined = undefined;
+  right: Job | undefined = undefined;
+  weight = 0;
+  remainingUs = NaN;
+  subtreeUs = NaN;
+
+  constructor(
+    readonly timing: JobTiming,
+    readonly kind: JobKind,
+    readonly share: Share,
+    /** Whether its reply will have to wait for a flush. */
+    readonly mayWrite: boolean,
+  ) {}
+
+  /** Takes the processor, and keeps it until it tells the scheduler otherwise or has nothing left to run. */
+  abstract run(): void;
+  /** It has been finished without starting. */
+  abstract onRejected(rejected: Rejected): void;
+  /** It has been finished, at its deadline or at the end of its life. */
+  abstract onExpired(): void;
+  /** It is soft and late, and its urgency has dropped. */
+  abstract onDemoted(): void;
+}

@@ -1,0 +1,251 @@
+// One thread, shared out by urgency.
+//
+// Work runs in turns of about one slice, and between turns the event loop reads the sockets: a request that has not
+// been read cannot be scheduled. Within a turn the most urgent ready job runs. Its body goes on in microtasks and asks
+// `mayContinue` before each step, which is where it is preempted. A body that awaits something of its own gives no
+// notice, but then the microtask queue runs dry, and that is taken as one.
+import type { Clock } from "./clock.js";
+import type { Estimate } from "./estimate.js";
+import { Heap } from "./heap.js";
+import type { Job, JobState } from "./job.js";
+import { ReadyQueue } from "./ready-queue.js";
+import { TimeFence } from "./time-fence.js";
+import { demoted, isMoreUrgent, POLICIES, type SchedulerName } from "./urgency.js";
+
+/** A turn of the event loop costs about a hundredth of this. */
+export const SLICE_US = 300;
+/** What background work may add to a turn, however urgent the jobs. Without it, overload would fill the memory. */
+export const CHORES_US = 100;
+/** Jobs expired between two that run, so that a mass expiry cannot hold up urgent work. */
+const EXPIRIES_AT_ONCE = 32;
+
+/** A few microseconds of background work. Says whether there is more. */
+export type Chore = () => boolean;
+
+export class Scheduler {
+  readonly #policy: (typeof POLICIES)[SchedulerName];
+  readonly #queue = new ReadyQueue();
+  readonly #fence = new TimeFence(this.#queue);
+  readonly #live = new Heap<Job>((a, b) => a.expiresAtUs < b.expiresAtUs);
+  readonly #chores = new Set<Chore>();
+  #arrivals = 0;
+  #running: Job | undefined = undefined;
+  #phase: "idle" | "due" | "dispatching" | "waiting" = "idle";
+  #watching = false;
+  #turnStartUs = NaN;
+  #wakeAtUs = Infinity;
+  #cancelWake: (() => void) | undefined;
+
+  constructor(
+    private readonly clock: Clock,
+    name: SchedulerName,
+    private readonly lifeUs: number,
+  ) {
+    this.#policy = POLICIES[name];
+  }
+
+  get liveJobs(): number {
+    return this.#live.size;
+  }
+
+  get replyDelay(): Estimate {
+    return this.#fence.replyDelay;
+  }
+
+  submit(job: Job): void {
+    const nowUs = this.clock.nowUs();
+    const { priority, deadlineAtUs } = job.timing;
+    const { byPriority, byDeadline, admission } = this.#policy;
+    job.urgency = {
+      level: byPriority ? priority : 0,
+      dueAtUs: byDeadline ? deadlineAtUs : 0,
+      arrival: this.#arrivals++,
+    };
+    job.arrivedAtUs = job.stateSinceUs = nowUs;
+    job.costUs = 0;
+    const rejected = admission ? this.#fence.admit(job, nowUs) : undefined;
+    if (rejected) {
+      job.state = "done";
+      job.onRejected(rejected);
+      return;
+    }
+    job.expiresAtUs = Math.min(deadlineAtUs, nowUs + this.lifeUs);
+    this.#live.push(job);
+    this.#move(job, "ready", nowUs);
+  }
+
+  /** Whether the job may take another step now. If not, it has to call {@link ready} and wait to be run. */
+  mayContinue(job: Job): boolean {
+    if (job !== this.#running) return false;
+    const nowUs = this.clock.nowUs();
+    if (nowUs >= this.#turnStartUs + SLICE_US || nowUs >= job.expiresAtUs) return false;
+    const rival = this.#queue.first;
+    return !rival || isMoreUrgent(job.urgency, rival.urgency);
+  }
+
+  /** Whether the job's time is up. If so, it is expired or demoted when it next comes to be run. */
+  isOverdue(job: Job): boolean {
+    return this.clock.nowUs() >= job.expiresAtUs;
+  }
+
+  ready(job: Job): void {
+    if (job.state !== "ready" && job.state !== "done") this.#move(job, "ready", this.clock.nowUs());
+  }
+
+  block(job: Job): void {
+    this.#move(job, "blocked", this.clock.nowUs());
+  }
+
+  finish(job: Job): void {
+    const nowUs = this.clock.nowUs();
+    this.#move(job, "done", nowUs);
+    this.#live.remove(job);
+    if (job.started) job.kind.cost.add(job.runningUs, nowUs);
+    else this.#leaveFence(job);
+    if (this.#phase === "idle") this.#setWake();
+  }
+
+  /** Goes on to the next job at once, if the processor is free. Call it with no body on the stack. */
+  proceed(): void {
+    if (this.#phase === "waiting" && !this.#running) this.#dispatch();
+  }
+
+  /** Runs a chore, a little in each turn, until it is done. */
+  defer(chore: Chore): void {
+    this.#chores.add(chore);
+    this.#requestTurn();
+  }
+
+  #requestTurn(): void {
+    if (this.#phase !== "idle") return;
+    this.#phase = "due";
+    this.clock.nextTurn(this.#turn);
+  }
+
+  readonly #turn = (): void => {
+    this.#turnStartUs = this.clock.nowUs();
+    this.#dispatch();
+  };
+
+  #dispatch(): void {
+    this.#phase = "dispatching";
+    for (;;) {
+      const nowUs = this.clock.nowUs();
+      if (nowUs >= this.#turnStartUs + SLICE_US) break;
+      for (let i = 0; i < EXPIRIES_AT_ONCE && this.#nextExpiryUs() <= nowUs; i++)
+        this.#expire(this.#live.first!, nowUs);
+      const job = this.#queue.first;
+      if (!job) break;
+      if (nowUs >= job.expiresAtUs) this.#expire(job, nowUs);
+      else this.#run(job, nowUs);
+      if (this.#running) {
+        this.#awaitBody();
+        return;
+      }
+    }
+    this.#endTurn();
+  }
+
+  #run(job: Job, nowUs: number): void {
+    this.#move(job, "running", nowUs);
+    if (!job.started) {
+      const rejected = this.#policy.admission ? this.#fence.admitToStart(job, nowUs) : undefined;
+      if (rejected) {
+        this.finish(job);
+        job.onRejected(rejected);
+        return;
+      }
+      this.#leaveFence(job);
+      job.started = true;
+    }
+    job.run();
+  }
+
+  #awaitBody(): void {
+    this.#phase = "waiting";
+    if (this.#watching) return;
+    this.#watching = true;
+    this.clock.afterMicrotasks(this.#onBodiesStill);
+  }
+
+  readonly #onBodiesStill = (): void => {
+    this.#watching = false;
+    if (this.#running) this.#move(this.#running, "away", this.clock.nowUs());
+    this.proceed();
+  };
+
+  #endTurn(): void {
+    const workEndUs = this.clock.nowUs();
+    let nowUs = workEndUs;
+    // A chore with more to do goes to the back, where this loop will meet it again.
+    for (const chore of this.#chores) {
+      this.#chores.delete(chore);
+      if (chore()) this.#chores.add(chore);
+      if ((nowUs = this.clock.nowUs()) >= workEndUs + CHORES_US) break;
+    }
+    this.#fence.onTurnEnd(nowUs, workEndUs - this.#turnStartUs);
+    this.#phase = "idle";
+    if (this.#queue.first || this.#chores.size > 0 || this.#nextExpiryUs() <= nowUs) this.#requestTurn();
+    else this.#setWake();
+  }
+
+  #expire(job: Job, nowUs: number): void {
+    const endOfLifeUs = job.arrivedAtUs + this.lifeUs;
+    if (!job.timing.soft || nowUs >= endOfLifeUs) {
+      this.finish(job);
+      job.onExpired();
+      return;
+    }
+    const { state } = job;
+    if (!job.started) this.#leaveFence(job);
+    this.#move(job, "away", nowUs);
+    this.#live.remove(job);
+    job.urgency = demoted(job.urgency);
+    job.expiresAtUs = endOfLifeUs;
+    this.#live.push(job);
+    this.#move(job, state, nowUs);
+    job.onDemoted();
+  }
+
+  #leaveFence(job: Job): void {
+    if (this.#policy.admission && job.urgency.level >= 0) this.#fence.leave(job);
+  }
+
+  #move(job: Job, state: JobState, nowUs: number): void {
+    const spentUs = nowUs - job.stateSinceUs;
+    if (job.state === "ready") {
+      job.queuedUs += spentUs;
+      this.#queue.remove(job);
+    } else if (job.state === "running") {
+      job.runningUs += spentUs;
+      this.#running = undefined;
+    } else if (job.state === "blocked") {
+      job.blockedUs += spentUs;
+    }
+    job.state = state;
+    job.stateSinceUs = nowUs;
+    if (state === "running") this.#running = job;
+    if (state !== "ready") return;
+    this.#queue.add(job, Math.max(0, job.costUs - job.runningUs));
+    this.#requestTurn();
+  }
+
+  #nextExpiryUs(): number {
+    return this.#live.first?.expiresAtUs ?? Infinity;
+  }
+
+  /** A wake-up that is too early is left alone: it costs one empty turn, and resetting a timer costs more. */
+  #setWake(): void {
+    const atUs = this.#nextExpiryUs();
+    if (atUs >= this.#wakeAtUs && atUs !== Infinity) return;
+    this.#cancelWake?.();
+    this.#wakeAtUs = atUs;
+    this.#cancelWake = atUs === Infinity ? undefined : this.clock.wakeAt(atUs, this.#onWake);
+  }
+
+  readonly #onWake = (): void => {
+    this.#wakeAtUs = Infinity;
+    this.#cancelWake = undefined;
+    this.#requestTurn();
+  };
+}
