@@ -1,0 +1,138 @@
+// The redo log: one numbered stream of records, flushed in groups. A commit's number is that of its record.
+//
+// While one block is being flushed the next one fills, so the groups grow with the load and nothing waits on a timer.
+import { ByteWriter } from "../../proto/bytes.js";
+import { encodeRecord, type LogRecord } from "./records.js";
+import { BLOCK_HEADER_BYTES } from "./segment-format.js";
+import type { SegmentWriter } from "./segment-writer.js";
+
+export const DURABILITIES = ["sync", "async", "memory"] as const;
+export type Durability = (typeof DURABILITIES)[number];
+
+/** Under `async`, commits wait for the disk again when it is this far behind. That bounds what a crash can lose. */
+export const ASYNC_LOSS_US = 100_000;
+/** A buffer that one huge block has grown past this is not kept. */
+const BUFFER_BYTES_KEPT = 4 * 2 ** 20;
+
+/** Told `false` when the disk failed, in which case the record may or may not survive. */
+export type Waiter = (durable: boolean) => void;
+
+export interface LogHost {
+  nowUs(): number;
+  afterMicrotasks(callback: () => void): void;
+  /** Comes before the waiters hear of it. `waitedUs` is absent when no flush was waited for. */
+  onDurable(record: number, waitedUs?: number): void;
+  onFailure(error: unknown): void;
+}
+
+class Group {
+  readonly waiters: Waiter[] = [];
+  /** When it was first asked to be flushed. */
+  wantedAtUs = Infinity;
+
+  constructor(
+    readonly firstRecord: number,
+    readonly block: ByteWriter,
+  ) {
+    block.length = 0;
+    block.reserve(BLOCK_HEADER_BYTES);
+    block.length = BLOCK_HEADER_BYTES;
+  }
+}
+
+export class Log {
+  /** The number of the newest record, and of the newest that counts as durable. */
+  last: number;
+  durable: number;
+  /** Once a write has failed, nothing more is acknowledged: the system may have dropped what it had not flushed. */
+  failed = false;
+  #filling: Group;
+  #flushing: Group | undefined;
+  #spare = new ByteWriter();
+  #busy = false;
+  #closed = false;
+
+  constructor(
+    private readonly host: LogHost,
+    private readonly durability: Durability,
+    private readonly writer: SegmentWriter | undefined,
+    lastRecord: number,
+  ) {
+    this.last = this.durable = lastRecord;
+    this.#filling = new Group(lastRecord + 1, new ByteWriter());
+  }
+
+  /** Returns the record's number. A `lazy` one waits for a flush that something else asks for. */
+  append(record: LogRecord, lazy = false): number {
+    if (this.failed || this.#closed) return this.last + 1;
+    const number = ++this.last;
+    if (this.writer) encodeRecord(this.#filling.block, record);
+    if (this.writer && !lazy) this.#wantFlush();
+    if (this.durability === "memory" || (this.durability === "async" && this.#lagUs() < ASYNC_LOSS_US)) {
+      this.host.onDurable((this.durable = number));
+    }
+    return number;
+  }
+
+  whenDurable(record: number, waiter: Waiter): void {
+    if (record <= this.durable) waiter(true);
+    else this.#whenFlushed(record, waiter);
+  }
+
+  async close(): Promise<void> {
+    if (!this.writer || this.#closed) return;
+    this.#closed = true;
+    if (this.#flushing || this.last >= this.#filling.firstRecord) {
+      await new Promise((flushed) => this.#whenFlushed(this.last, flushed));
+    }
+    await this.writer.close(!this.failed);
+  }
+
+  #whenFlushed(record: number, waiter: Waiter): void {
+    if (this.failed || record > this.last) {
+      waiter(false);
+    } else if (record < this.#filling.firstRecord) {
+      this.#flushing!.waiters.push(waiter);
+    } else {
+      this.#filling.waiters.push(waiter);
+      this.#wantFlush();
+    }
+  }
+
+  #lagUs(): number {
+    return this.host.nowUs() - (this.#flushing ?? this.#filling).wantedAtUs;
+  }
+
+  #wantFlush(): void {
+    if (this.#filling.wantedAtUs === Infinity) this.#filling.wantedAtUs = this.host.nowUs();
+    if (this.#busy) return;
+    this.#busy = true;
+    this.host.afterMicrotasks(this.#flush);
+  }
+
+  readonly #flush = (): void => {
+    const group = (this.#flushing = this.#filling);
+    const last = this.last;
+    this.#filling = new Group(last + 1, this.#spare);
+    void this.writer!.write(group.block, group.firstRecord).then(
+      () => this.#onFlushed(group, last),
+      (error: unknown) => this.#onFailed(group, error),
+    );
+  };
+
+  #onFlushed(group: Group, last: number): void {
+    this.#flushing = undefined;
+    this.#spare = group.block.bytes.length > BUFFER_BYTES_KEPT ? new ByteWriter() : group.block;
+    if (last > this.durable) this.host.onDurable((this.durable = last), this.host.nowUs() - group.wantedAtUs);
+    if (this.#filling.wantedAtUs === Infinity) this.#busy = false;
+    else this.#flush();
+    for (const waiter of group.waiters) waiter(true);
+  }
+
+  #onFailed(group: Group, error: unknown): void {
+    this.failed = true;
+    this.#flushing = undefined;
+    this.host.onFailure(error);
+    for (const waiter of [...group.waiters, ...this.#filling.waiters]) waiter(false);
+  }
+}

@@ -1,0 +1,67 @@
+import { constants } from "node:fs";
+import { type FileHandle, mkdir, open, readdir, readFile, rename } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
+import type { Disk, DiskFile } from "./disk.js";
+
+/**
+ * On Linux a write to an O_DSYNC file is also its flush, which saves a trip to the thread pool. Elsewhere the flag
+ * promises less than fdatasync does.
+ */
+const WRITE_THROUGH = process.platform === "linux";
+
+class NodeFile implements DiskFile {
+  /** At first it may hold what a killed process wrote and never flushed. */
+  #dirty = true;
+
+  constructor(private readonly handle: FileHandle) {}
+
+  async write(bytes: Uint8Array, offset: number): Promise<void> {
+    this.#dirty ||= !WRITE_THROUGH;
+    for (let done = 0; done < bytes.length;) {
+      done += (await this.handle.write(bytes, done, bytes.length - done, offset + done)).bytesWritten;
+    }
+  }
+
+  truncate(size: number): Promise<void> {
+    this.#dirty = true;
+    return this.handle.truncate(size);
+  }
+
+  async flush(): Promise<void> {
+    if (!this.#dirty) return;
+    this.#dirty = false;
+    await this.handle.datasync();
+  }
+
+  close(): Promise<void> {
+    return this.handle.close();
+  }
+}
+
+/** A real folder, which is created if it is missing. */
+export async function openNodeDisk(folder: string): Promise<Disk> {
+  const root = resolve(folder);
+  const firstCreated = await mkdir(root, { recursive: true, mode: 0o700 });
+  if (firstCreated !== undefined) {
+    for (let made = root; made.length >= firstCreated.length; made = dirname(made)) await flushFolder(dirname(made));
+  }
+  const flags = constants.O_RDWR | constants.O_CREAT | (WRITE_THROUGH ? constants.O_DSYNC : 0);
+  return {
+    pathOf: (name) => join(root, name),
+    list: () => readdir(root),
+    read: (name) => readFile(join(root, name)),
+    open: async (name) => new NodeFile(await open(join(root, name), flags, 0o600)),
+    rename: (from, to) => rename(join(root, from), join(root, to)),
+    flushFolder: () => flushFolder(root),
+  };
+}
+
+async function flushFolder(path: string): Promise<void> {
+  if (process.platform === "win32") return; // A folder cannot be opened for flushing there.
+  const handle = await open(path, "r");
+  try {
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}

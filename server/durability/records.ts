@@ -1,0 +1,192 @@
+// What the log holds, and its encoding. docs/data-format.md describes the same bytes.
+import type { ByteReader, ByteWriter } from "../../proto/bytes.js";
+import type { Cell } from "../storage/cells.js";
+import type { PartialCells, TableDefinition } from "../storage/schema.js";
+import type { Store } from "../storage/store.js";
+import type { Write } from "../storage/table.js";
+
+/** The result of a request that has no id of its caller's, kept until its client has it. */
+export interface Receipt {
+  readonly session: number;
+  readonly request: number;
+  readonly value: Uint8Array;
+}
+
+export interface CommitRecord {
+  readonly kind: "commit";
+  readonly wallMs: number;
+  /** The stage whose parts commit along with `writes`, or zero. */
+  readonly stage: number;
+  readonly writes: readonly Write[];
+  readonly receipt: Receipt | undefined;
+}
+
+/** A session is known by the number of the record that opened it. */
+export type SessionRecord =
+  | { readonly kind: "opened"; readonly token: string }
+  | { readonly kind: "settled"; readonly session: number; readonly requests: readonly number[] }
+  | { readonly kind: "closed"; readonly session: number; readonly atMs: number }
+  | { readonly kind: "forgotten"; readonly session: number };
+
+export type LogRecord =
+  | CommitRecord
+  | SessionRecord
+  | { readonly kind: "table"; readonly id: number; readonly definition: TableDefinition }
+  /** Some writes of a large transaction, which count only if a commit names their stage. */
+  | { readonly kind: "part"; readonly stage: number; readonly writes: readonly Write[] }
+  | { readonly kind: "abandoned"; readonly stage: number };
+
+// Each is stored as its position here, so these lists only ever grow at the end.
+const KINDS = ["table", "commit", "part", "abandoned", "opened", "settled", "closed", "forgotten"] as const;
+const WRITE_KINDS = ["put", "update", "delete"] as const;
+const CellTag = { unchanged: 0, null: 1, false: 2, true: 3, integer: 4, double: 5, bigint: 6, text: 7, bytes: 8 };
+
+export function encodeRecord(out: ByteWriter, record: LogRecord): void {
+  out.byte(KINDS.indexOf(record.kind));
+  switch (record.kind) {
+    case "commit":
+      out.signed(record.wallMs);
+      out.varint(record.stage);
+      encodeWrites(out, record.writes);
+      out.varint(record.receipt?.session ?? 0);
+      if (!record.receipt) break;
+      out.varint(record.receipt.request);
+      out.blob(record.receipt.value);
+      break;
+    case "table":
+      out.varint(record.id);
+      out.text(JSON.stringify(record.definition));
+      break;
+    case "part":
+      out.varint(record.stage);
+      encodeWrites(out, record.writes);
+      break;
+    case "abandoned":
+      out.varint(record.stage);
+      break;
+    case "opened":
+      out.text(record.token);
+      break;
+    case "settled":
+      out.varint(record.session);
+      out.varint(record.requests.length);
+      for (const request of record.requests) out.varint(request);
+      break;
+    case "closed":
+      out.varint(record.session);
+      out.varint(record.atMs);
+      break;
+    case "forgotten":
+      out.varint(record.session);
+  }
+}
+
+/** The store has to hold the tables that earlier records defined. */
+export function decodeRecord(reader: ByteReader, store: Store): LogRecord {
+  const kind = oneOf(KINDS, reader.byte());
+  switch (kind) {
+    case "commit": {
+      const wallMs = reader.signed();
+      const stage = reader.varint();
+      const writes = decodeWrites(reader, store);
+      const session = reader.varint();
+      const receipt = session === 0 ? undefined : { session, request: reader.varint(), value: reader.blob() };
+      return { kind, wallMs, stage, writes, receipt };
+    }
+    case "table":
+      return { kind, id: reader.varint(), definition: JSON.parse(reader.text()) as TableDefinition };
+    case "part":
+      return { kind, stage: reader.varint(), writes: decodeWrites(reader, store) };
+    case "abandoned":
+      return { kind, stage: reader.varint() };
+    case "opened":
+      return { kind, token: reader.text() };
+    case "settled":
+      return { kind, session: reader.varint(), requests: decodeList(reader, () => reader.varint()) };
+    case "closed":
+      return { kind, session: reader.varint(), atMs: reader.varint() };
+    case "forgotten":
+      return { kind, session: reader.varint() };
+  }
+}
+
+function encodeWrites(out: ByteWriter, writes: readonly Write[]): void {
+  out.varint(writes.length);
+  for (const { table, kind, cells } of writes) {
+    out.varint(table.id);
+    out.byte(WRITE_KINDS.indexOf(kind));
+    out.varint(cells.length);
+    for (const cell of cells) encodeCell(out, cell);
+  }
+}
+
+function decodeWrites(reader: ByteReader, store: Store): Write[] {
+  return decodeList(reader, () => {
+    const id = reader.varint();
+    const table = store.byId(id);
+    if (!table) throw new RangeError(`table ${id} was never defined`);
+    const kind = oneOf(WRITE_KINDS, reader.byte());
+    const cells: PartialCells = decodeList(reader, decodeCell);
+    if (cells.length !== table.schema.columns.length) throw new RangeError(`a row does not fit ${table.schema.name}`);
+    return { table, key: table.schema.primary.keyOf(cells), kind, cells };
+  });
+}
+
+function encodeCell(out: ByteWriter, cell: Cell | undefined): void {
+  if (typeof cell === "number") {
+    const whole = Number.isSafeInteger(cell) && !Object.is(cell, -0);
+    out.byte(whole ? CellTag.integer : CellTag.double);
+    if (whole) out.signed(cell);
+    else out.double(cell);
+  } else if (cell === undefined || cell === null) {
+    out.byte(cell === null ? CellTag.null : CellTag.unchanged);
+  } else if (typeof cell === "boolean") {
+    out.byte(cell ? CellTag.true : CellTag.false);
+  } else if (typeof cell === "string") {
+    out.byte(CellTag.text);
+    out.text(cell);
+  } else if (typeof cell === "bigint") {
+    out.byte(CellTag.bigint);
+    out.bigint(cell);
+  } else {
+    out.byte(CellTag.bytes);
+    out.blob(cell);
+  }
+}
+
+function decodeCell(reader: ByteReader): Cell | undefined {
+  const tag = reader.byte();
+  switch (tag) {
+    case CellTag.unchanged:
+      return undefined;
+    case CellTag.null:
+      return null;
+    case CellTag.false:
+    case CellTag.true:
+      return tag === CellTag.true;
+    case CellTag.integer:
+      return reader.signed();
+    case CellTag.double:
+      return reader.double();
+    case CellTag.bigint:
+      return reader.bigint();
+    case CellTag.text:
+      return reader.text();
+    case CellTag.bytes:
+      return reader.blob();
+    default:
+      throw new RangeError(`cell tag ${tag} is unknown`);
+  }
+}
+
+function decodeList<Item>(reader: ByteReader, decodeItem: (reader: ByteReader) => Item): Item[] {
+  const items: Item[] = [];
+  for (let count = reader.varint(); count > 0; count--) items.push(decodeItem(reader));
+  return items;
+}
+
+function oneOf<Name>(names: readonly Name[], position: number): Name {
+  const name = names[position];
+  if (name === undefined) throw new RangeError(`kind ${position} is unknown`);
+  return name;
+}

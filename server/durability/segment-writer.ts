@@ -1,0 +1,86 @@
+// Puts blocks into log files, one at a time.
+import { randomInt } from "node:crypto";
+import type { ByteWriter } from "../../proto/bytes.js";
+import type { Disk, DiskFile } from "./disk.js";
+import { encodeSegmentHeader, sealBlock, SEGMENT_HEADER_BYTES, segmentName } from "./segment-format.js";
+
+/** Recovery reads a file whole. */
+const SEGMENT_BYTES = 64 * 2 ** 20;
+/** A flush that grows the file takes half as long again as one that overwrites, so the file grows ahead, in zeros. */
+const GROWTH_BYTES = 256 * 2 ** 10;
+
+/** Where the good blocks of the last file end. */
+export interface LogEnd {
+  readonly name: string;
+  readonly salt: number;
+  readonly offset: number;
+}
+
+export class SegmentWriter {
+  #file: DiskFile | undefined;
+  #salt = 0;
+  #offset = 0;
+  #fileBytes = 0;
+
+  constructor(
+    private readonly disk: Disk,
+    private readonly segmentBytes = SEGMENT_BYTES,
+  ) {}
+
+  /** Carries on in a file, cutting off what lies past its good blocks. */
+  async resume({ name, salt, offset }: LogEnd): Promise<void> {
+    this.#file = await this.disk.open(name);
+    this.#salt = salt;
+    this.#offset = offset;
+    await this.#trim();
+    // The last server may have died before the file's name was durable.
+    await this.disk.flushFolder();
+  }
+
+  /** Returns once the block is durable. It must start with room for its header. */
+  async write(block: ByteWriter, firstRecord: number): Promise<void> {
+    if (!this.#file || this.#offset >= this.segmentBytes) await this.#startFile(firstRecord);
+    const size = block.length;
+    sealBlock(block.view(), this.#salt, firstRecord);
+    if (this.#offset + size > this.#fileBytes) {
+      block.reserve(GROWTH_BYTES);
+      block.bytes.fill(0, size, (block.length += GROWTH_BYTES));
+      this.#fileBytes = this.#offset + block.length;
+    }
+    await this.#file!.write(block.view(), this.#offset);
+    await this.#file!.flush();
+    this.#offset += size;
+  }
+
+  /** After a failure the file is left as it is, for recovery to judge. */
+  async close(trim: boolean): Promise<void> {
+    try {
+      if (trim) await this.#trim();
+    } finally {
+      await this.#file?.close();
+      this.#file = undefined;
+    }
+  }
+
+  async #trim(): Promise<void> {
+    await this.#file?.truncate(this.#offset);
+    await this.#file?.flush();
+    this.#fileBytes = this.#offset;
+  }
+
+  /** The header is written under another name, so that no log file ever has a torn one. */
+  async #startFile(firstRecord: number): Promise<void> {
+    await this.close(true);
+    const name = segmentName(firstRecord);
+    const salt = randomInt(2 ** 32);
+    const draft = await this.disk.open(`${name}.new`);
+    try {
+      await draft.write(encodeSegmentHeader({ salt, firstRecord }), 0);
+      await draft.flush();
+    } finally {
+      await draft.close();
+    }
+    await this.disk.rename(`${name}.new`, name);
+    await this.resume({ name, salt, offset: SEGMENT_HEADER_BYTES });
+  }
+}
