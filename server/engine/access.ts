@@ -1,0 +1,36 @@
+import { tableNames } from "../../proto/checks.js";
+import { DueError } from "../../proto/errors.js";
+import type { Declarations } from "../../proto/tx.js";
+import type { Store } from "../storage/store.js";
+import type { StoredTable } from "../storage/table.js";
+
+/** The tables that a transaction has declared. */
+export class Access {
+  static readonly ANY = new Access(undefined, undefined);
+
+  /** Absent means all. */
+  private constructor(
+    readonly readable: readonly StoredTable[] | undefined,
+    readonly writable: readonly StoredTable[] | undefined,
+  ) {}
+
+  static declared(store: Store, { reads, writes }: Declarations): Access {
+    if (reads === undefined && writes === undefined) return Access.ANY;
+    const resolve = (what: string, tables: unknown): StoredTable[] => {
+      return (tableNames(what, tables) ?? []).map((name) => store.table(name));
+    };
+    const writable = resolve("writes", writes);
+    return new Access([...resolve("reads", reads), ...writable], writable);
+  }
+
+  /** One that cannot write runs on a snapshot. */
+  get mayWrite(): boolean {
+    return this.writable?.length !== 0;
+  }
+
+  check(table: StoredTable, writing: boolean): void {
+    if ((writing ? this.writable : this.readable)?.includes(table) ?? true) return;
+    const declared = writing ? "writes" : "reads or writes";
+    throw new DueError("undeclared_table", `${table.schema.name} is not among this transaction's ${declared}`);
+  }
+}

@@ -1,0 +1,36 @@
+import { DueError } from "../../proto/errors.js";
+import type { Protocol } from "../concurrency/protocol.js";
+import type { Log } from "../durability/log.js";
+import type { Receipt } from "../durability/records.js";
+import type { Clock } from "../scheduler/clock.js";
+import type { Chore, Scheduler } from "../scheduler/scheduler.js";
+import type { Store } from "../storage/store.js";
+import type { Write } from "../storage/table.js";
+import type { Limits } from "./limits.js";
+import type { Logger } from "./logger.js";
+
+/** The parts of the engine that every transaction uses. */
+export interface Core {
+  readonly clock: Clock;
+  readonly limits: Limits;
+  readonly scheduler: Scheduler;
+  readonly protocol: Protocol;
+  readonly store: Store;
+  readonly log: Log;
+  /** Drops the versions that nobody can read any more. */
+  readonly reclaim: Chore;
+  readonly logger: Logger;
+  /** Reports a broken invariant, after which the engine must not go on. */
+  readonly onBug: (error: unknown) => void;
+}
+
+/** The commit point: logs the writes and installs them as one step. Returns the commit's number. */
+export function publish({ log, clock }: Core, writes: readonly Write[], stage = 0, receipt?: Receipt): number {
+  const commit = log.append({ kind: "commit", wallMs: clock.wallMs(), stage, writes, receipt });
+  for (const write of writes) write.table.install(write, commit);
+  return commit;
+}
+
+export function storageFailed(): DueError {
+  return new DueError("storage_failed", "the server could not write its log, and serves only reads until it restarts");
+}

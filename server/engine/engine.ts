@@ -1,0 +1,99 @@
+// Puts the engine together: recovers the data, applies the app's tables, and takes work.
+import type { App } from "../../proto/tx.js";
+import type { Protocol, ProtocolContext } from "../concurrency/protocol.js";
+import type { Disk } from "../durability/disk.js";
+import { type Durability, Log, type LogHost } from "../durability/log.js";
+import { recover, type Recovered } from "../durability/recovery.js";
+import { SegmentWriter } from "../durability/segment-writer.js";
+import type { Clock } from "../scheduler/clock.js";
+import { Scheduler } from "../scheduler/scheduler.js";
+import type { SchedulerName } from "../scheduler/urgency.js";
+import { Store } from "../storage/store.js";
+import { planCatalogChanges } from "./catalog.js";
+import { type Core, storageFailed } from "./core.js";
+import type { Limits } from "./limits.js";
+import type { Logger } from "./logger.js";
+import { defineOutcomeTables, NamedOutcomes } from "./named-outcomes.js";
+import { OutcomeWindow } from "./outcome-window.js";
+import { Receipts } from "./receipts.js";
+import { Works } from "./works.js";
+
+const VERSIONS_PER_CHORE = 128;
+
+export interface EngineOptions {
+  readonly app: App;
+  readonly clock: Clock;
+  /** Absent under `memory` durability. */
+  readonly disk: Disk | undefined;
+  readonly durability: Durability;
+  readonly scheduler: SchedulerName;
+  readonly protocol: (context: ProtocolContext) => Protocol;
+  readonly limits: Limits;
+  readonly logger: Logger;
+  readonly onBug: Core["onBug"];
+}
+
+export interface Engine {
+  readonly core: Core;
+  readonly works: Works;
+  readonly window: OutcomeWindow;
+  readonly receipts: Receipts;
+  readonly named: NamedOutcomes;
+  readonly recovered: Recovered | undefined;
+  /** Flushes and closes the log. Every session has to be closed first. */
+  close(): Promise<void>;
+}
+
+export async function openEngine(options: EngineOptions): Promise<Engine> {
+  const { app, clock, disk, limits } = options;
+  const store = new Store();
+  const outcomeTables = defineOutcomeTables(store);
+  const window = new OutcomeWindow(clock, limits.outcomeWindowMs);
+  const receipts = new Receipts(window);
+  const recovered = disk && (await recover(disk, store, (record, number) => receipts.apply(record, number)));
+
+  // Whatever can be wrong with the app is found before anything is written.
+  const changes = planCatalogChanges(store, app.tables);
+  for (const { id, definition } of changes) store.define(id, definition);
+  const works = new Works(store, app.procedures);
+
+  const writer = disk && new SegmentWriter(disk);
+  if (recovered?.end) await writer!.resume(recovered.end);
+  const core = assemble(options, store, writer, recovered?.lastRecord ?? 0);
+  const { log } = core;
+  const named = new NamedOutcomes(core, window, outcomeTables);
+  for (const change of changes) log.append({ kind: "table", ...change });
+  receipts.closeAll(log);
+  if (!(await new Promise((done) => log.whenDurable(log.last, done)))) {
+    await log.close();
+    throw storageFailed();
+  }
+  window.start();
+  receipts.sweep();
+  named.sweep();
+
+  const close = (): Promise<void> => {
+    window.stop();
+    return log.close();
+  };
+  return { core, works, window, receipts, named, recovered, close };
+}
+
+function assemble(options: EngineOptions, store: Store, writer: SegmentWriter | undefined, lastRecord: number): Core {
+  const { clock, limits, logger, onBug } = options;
+  const scheduler = new Scheduler(clock, options.scheduler, limits.transactionLifeMs * 1000);
+  const reclaim = (): boolean => store.reclaim(VERSIONS_PER_CHORE);
+  const host: LogHost = {
+    nowUs: () => clock.nowUs(),
+    afterMicrotasks: (callback) => clock.afterMicrotasks(callback),
+    onDurable(record, waitedUs) {
+      store.markDurable(record);
+      scheduler.defer(reclaim);
+      if (waitedUs !== undefined) scheduler.replyDelay.add(waitedUs, clock.nowUs());
+    },
+    onFailure: (err) => logger.error({ err }, "the log could not be written: serving only reads until a restart"),
+  };
+  const log = new Log(host, options.durability, writer, lastRecord);
+  const protocol = options.protocol({ defer: (chore) => scheduler.defer(chore) });
+  return { clock, limits, scheduler, protocol, store, log, reclaim, logger, onBug };
+}

@@ -1,0 +1,110 @@
+// The outcomes of writes whose ids the client made. Such an id is a session's token and a request's number.
+//
+// A commit logs its receipt with it, and the receipt is dropped once the client says that it has the reply. A session
+// lasts for one connection, so when it has closed, a request of its that has no receipt can never commit.
+import { randomBytes } from "node:crypto";
+import { AUTOMATIC_ID_PREFIX } from "../../proto/checks.js";
+import type { LogRecord, SessionRecord } from "../durability/records.js";
+import type { Log } from "../durability/log.js";
+import type { OutcomeWindow } from "./outcome-window.js";
+
+const AUTOMATIC_ID = new RegExp(`^${AUTOMATIC_ID_PREFIX}([\\w-]+):(\\d{1,15})$`);
+
+export interface ReceiptBook {
+  readonly session: number;
+  /** Unguessable, so that only its own client can ask about a session. */
+  readonly token: string;
+  /** Encoded results, by request. */
+  readonly values: Map<number, Uint8Array>;
+  /** While the session is open: bars a request that has not arrived, or waits for the end of one that has. */
+  whenFinal: ((request: number, then: () => void) => void) | undefined;
+}
+
+export class Receipts {
+  readonly #bySession = new Map<number, ReceiptBook>();
+  readonly #byToken = new Map<string, ReceiptBook>();
+  /** With their times of closing, oldest first. */
+  readonly #closed = new Map<ReceiptBook, number>();
+
+  constructor(private readonly window: OutcomeWindow) {}
+
+  /** The session and request that an id stands for, if the session is still known. */
+  find(id: string): { book: ReceiptBook; request: number } | undefined {
+    const [, token = "", request] = AUTOMATIC_ID.exec(id) ?? [];
+    const book = this.#byToken.get(token);
+    return book && { book, request: Number(request) };
+  }
+
+  idPrefix({ token }: ReceiptBook): string {
+    return `${AUTOMATIC_ID_PREFIX}${token}:`;
+  }
+
+  open(log: Log): ReceiptBook {
+    return this.#bySession.get(this.#record(log, { kind: "opened", token: randomBytes(15).toString("base64url") }))!;
+  }
+
+  settle(log: Log, { session }: ReceiptBook, requests: readonly number[]): void {
+    this.#record(log, { kind: "settled", session, requests });
+  }
+
+  /** A session whose client has no doubts left is forgotten at once. */
+  close(log: Log, { session }: ReceiptBook, inDoubt: boolean): void {
+    this.#record(
+      log,
+      inDoubt ? { kind: "closed", session, atMs: this.window.nowMs() } : { kind: "forgotten", session },
+    );
+  }
+
+  /** After recovery: closes the sessions that the last server left open. */
+  closeAll(log: Log): void {
+    for (const book of this.#bySession.values()) if (!this.#closed.has(book)) this.close(log, book, true);
+  }
+
+  /** Applies a record, whether it is new or recovered. */
+  apply(record: LogRecord, number: number): void {
+    if (record.kind === "opened") {
+      const book = { session: number, token: record.token, values: new Map(), whenFinal: undefined };
+      this.#bySession.set(number, book);
+      this.#byToken.set(record.token, book);
+    } else if (record.kind === "commit" && record.receipt) {
+      const { session, request, value } = record.receipt;
+      this.#book(session).values.set(request, value);
+    } else if (record.kind === "settled") {
+      const { values } = this.#book(record.session);
+      for (const request of record.requests) values.delete(request);
+    } else if (record.kind === "closed") {
+      this.window.notice(record.atMs);
+      this.#closed.set(this.#book(record.session), record.atMs);
+      this.sweep();
+    } else if (record.kind === "forgotten") {
+      this.#forget(this.#book(record.session));
+    }
+  }
+
+  #record(log: Log, record: SessionRecord): number {
+    // Losing any of these but the first only keeps an outcome for longer, so none of the others forces a flush.
+    const number = log.append(record, record.kind !== "opened");
+    this.apply(record, number);
+    return number;
+  }
+
+  #book(session: number): ReceiptBook {
+    const book = this.#bySession.get(session);
+    if (!book) throw new RangeError(`session ${session} is not open`);
+    return book;
+  }
+
+  /** Forgets the sessions whose window has passed. */
+  readonly sweep = (): void => {
+    for (const [book, closedAtMs] of this.#closed) {
+      if (!this.window.hasPassed(closedAtMs)) return this.window.whenPassed(closedAtMs, this.sweep);
+      this.#forget(book);
+    }
+  };
+
+  #forget(book: ReceiptBook): void {
+    this.#bySession.delete(book.session);
+    this.#byToken.delete(book.token);
+    this.#closed.delete(book);
+  }
+}

@@ -1,0 +1,154 @@
+// A transaction's life: attempts until one commits or time runs out, then exactly one verdict.
+import { DueError } from "../../proto/errors.js";
+import type { Missed, Rejected, Verdict } from "../../proto/outcomes.js";
+import type { Receipt } from "../durability/records.js";
+import { Job, type JobKind, type JobTiming, type Share } from "../scheduler/job.js";
+import type { Write } from "../storage/table.js";
+import type { Access } from "./access.js";
+import { Attempt } from "./attempt.js";
+import { type Core, publish, storageFailed } from "./core.js";
+import { toFailure } from "./failure.js";
+import { Staging, STAGING_WEIGHT } from "./staging.js";
+import { BLOCKED, encodeResult, type Routine, stepThrough } from "./step.js";
+
+/** What to run. */
+export interface Work extends JobKind {
+  readonly access: Access;
+  /** Called once for each attempt, with the caller's `args`. */
+  body(attempt: Attempt, args: Uint8Array): unknown;
+  onRestart?(): void;
+}
+
+/** Who it is run for. */
+export interface Caller extends JobTiming {
+  readonly share: Share;
+  readonly args: Uint8Array;
+  /** At the commit point: a row that remembers the outcome, whether or not anything else was written. */
+  outcomeRow?(value: Uint8Array): Write | undefined;
+  /** At the commit point of a transaction that wrote: a receipt to log with it. */
+  receipt?(value: Uint8Array): Receipt | undefined;
+  onVerdict(verdict: Verdict): void;
+}
+
+/** A body's result that needs no encoding. */
+export class Encoded {
+  constructor(readonly bytes: Uint8Array) {}
+}
+
+export class Transaction extends Job {
+  restarts = 0;
+  #attempt: Attempt | undefined;
+
+  constructor(
+    private readonly core: Core,
+    readonly work: Work,
+    private readonly caller: Caller,
+  ) {
+    super(caller, work, caller.share, work.access.mayWrite);
+  }
+
+  run(): void {
+    if (this.#attempt) return this.#attempt.resume();
+    const attempt = (this.#attempt = new Attempt(this.core, this));
+    let result: Promise<unknown>;
+    try {
+      result = Promise.resolve(this.work.body(attempt, this.caller.args));
+    } catch (error) {
+      // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors
+      result = Promise.reject(error);
+    }
+    void result.then(
+      (value) => {
+        if (!attempt.ended) attempt.conclude(stepThrough(this.#commit(attempt, value)));
+        this.core.scheduler.proceed();
+      },
+      (error: unknown) => {
+        if (!attempt.ended) this.fail(error);
+        this.core.scheduler.proceed();
+      },
+    );
+  }
+
+  restart(): void {
+    this.#attempt!.end(false);
+    this.#attempt = undefined;
+    this.restarts++;
+    this.work.onRestart?.();
+    this.core.scheduler.ready(this);
+  }
+
+  /** Has no effect once the transaction has reached its commit point. */
+  cancel(): void {
+    if (this.state === "done") return;
+    this.core.scheduler.finish(this);
+    this.#abort({ status: "cancelled" });
+  }
+
+  fail(thrown: unknown): void {
+    const attempt = this.#attempt!;
+    this.core.scheduler.finish(this);
+    attempt.end(false);
+    this.core.logger.debug({ err: thrown }, "a transaction failed");
+    // An error can tell of what was read, as "not enough money" does.
+    this.#answerAfter(attempt.workspace.newestSeen, { status: "failed", error: toFailure(thrown) }, false);
+  }
+
+  onRejected(rejected: Rejected): void {
+    this.caller.onVerdict(rejected);
+  }
+
+  onExpired(): void {
+    if (this.expiresAtUs >= this.timing.deadlineAtUs) return this.#abort({ status: "missed", stage: this.#stage() });
+    const message = `a transaction may run for at most ${this.core.limits.transactionLifeMs} ms`;
+    this.#abort({ status: "failed", error: new DueError("limit_exceeded", message) });
+  }
+
+  onDemoted(): void {
+    this.#attempt?.workspace.guard.onDemoted();
+  }
+
+  *#commit(attempt: Attempt, result: unknown): Routine<void> {
+    const { core, caller } = this;
+    const { guard, writeSet, newestSeen } = attempt.workspace;
+    const failure = attempt.unobservedFailure;
+    if (failure) throw toFailure(failure.error);
+    const value = result instanceof Encoded ? result.bytes : yield* encodeResult(result, core.limits.resultBytes);
+    if (writeSet.weight > STAGING_WEIGHT) yield* (attempt.staging = new Staging(core)).prepare(writeSet.writes);
+
+    // Nothing may come between the protocol's consent, the last look at the clock and the commit point.
+    for (;;) {
+      if (!guard.mayCommit()) yield BLOCKED;
+      else if (core.scheduler.isOverdue(this)) yield;
+      else break;
+    }
+    const row = caller.outcomeRow?.(value);
+    const wrote = row !== undefined || writeSet.writes.length > 0;
+    if (wrote && core.log.failed) throw storageFailed();
+    const writes = attempt.staging ? [] : writeSet.writes;
+    const receipt = wrote ? caller.receipt?.(value) : undefined;
+    const commit = wrote ? publish(core, row ? [...writes, row] : writes, attempt.staging?.stage, receipt) : undefined;
+    attempt.end(true, commit);
+    core.scheduler.finish(this);
+    this.#answerAfter(commit ?? newestSeen, { status: "committed", value, receipt: receipt !== undefined }, wrote);
+  }
+
+  #answerAfter(commit: number, verdict: Verdict, wrote: boolean): void {
+    const { caller } = this;
+    this.core.log.whenDurable(commit, (durable) => {
+      caller.onVerdict(
+        durable ? verdict : wrote ? { status: "unknown" } : { status: "failed", error: storageFailed() },
+      );
+    });
+  }
+
+  #abort(verdict: Verdict): void {
+    this.#attempt?.end(false);
+    this.caller.onVerdict(verdict);
+  }
+
+  #stage(): Missed["stage"] {
+    const ownUs = this.stateSinceUs - this.arrivedAtUs - this.queuedUs - this.blockedUs;
+    if (!this.started || this.queuedUs > Math.max(this.blockedUs, ownUs)) return "queue";
+    return this.blockedUs > ownUs ? "lock" : "run";
+  }
+}

@@ -1,0 +1,71 @@
+// The kinds of work that a client can ask for, each with its own record of what it costs.
+import { PRIORITY_DEFAULT } from "../../proto/checks.js";
+import { decodeValue } from "../../proto/decode-value.js";
+import { describe, DueError, messageOf } from "../../proto/errors.js";
+import { createTx } from "../../proto/tx-facade.js";
+import type { Operation, Procedure, Procedures } from "../../proto/tx.js";
+import { Estimate } from "../scheduler/estimate.js";
+import type { Store } from "../storage/store.js";
+import type { StoredTable } from "../storage/table.js";
+import { Access } from "./access.js";
+import { decodeArguments } from "./remote-work.js";
+import type { Work } from "./transaction.js";
+
+export interface ProcedureWork extends Work {
+  readonly priority: number;
+}
+
+export function procedureWork(store: Store, procedure: Procedure): ProcedureWork {
+  const { body, priority = PRIORITY_DEFAULT } = procedure;
+  return {
+    cost: new Estimate(),
+    predictable: true,
+    access: Access.declared(store, procedure),
+    // Decoded for each attempt, since the one before may have changed its arguments.
+    body: (attempt, args) => body(createTx(attempt), decodeValue(args) as never),
+    priority,
+  };
+}
+
+export class Works {
+  readonly clientTransactionCost = new Estimate();
+  readonly #procedures = new Map<string, ProcedureWork>();
+  readonly #oneSteps = new Map<StoredTable, Partial<Record<Operation, Work>>>();
+
+  constructor(
+    private readonly store: Store,
+    procedures: Procedures,
+  ) {
+    for (const [name, procedure] of Object.entries(procedures)) {
+      try {
+        this.#procedures.set(name, procedureWork(store, procedure));
+      } catch (cause) {
+        throw new DueError("invalid_app", `in the procedure ${describe(name)}: ${messageOf(cause)}`, { cause });
+      }
+    }
+  }
+
+  procedure(name: string): ProcedureWork {
+    const work = this.#procedures.get(name);
+    if (work) return work;
+    const known = [...this.#procedures.keys()].join(", ") || "none";
+    throw new DueError("unknown_procedure", `there is no procedure ${describe(name)}; the procedures are: ${known}`);
+  }
+
+  oneStep(operation: Operation, name: string): Work {
+    const table = this.store.table(name);
+    let works = this.#oneSteps.get(table);
+    if (!works) this.#oneSteps.set(table, (works = {}));
+    return (works[operation] ??= {
+      cost: new Estimate(),
+      predictable: operation !== "scan",
+      access: Access.declared(this.store, {
+        [operation === "get" || operation === "scan" ? "reads" : "writes"]: [name],
+      }),
+      body(attempt, args) {
+        const [first, second] = decodeArguments(args);
+        return attempt.perform(operation, name, first, second);
+      },
+    });
+  }
+}

@@ -1,0 +1,88 @@
+// One attempt's view of the database: the committed rows that its Guard allows, under its own writes.
+import { DueError } from "../../proto/errors.js";
+import type { Guard, Space } from "../concurrency/protocol.js";
+import type { Cell } from "../storage/cells.js";
+import type { IndexKey } from "../storage/keys.js";
+import { INDEXES_MAX, type PartialCells, withChanges } from "../storage/schema.js";
+import type { StoredTable } from "../storage/table.js";
+import { NOT_FOUND } from "../storage/tree.js";
+import { BLOCKED } from "./step.js";
+import type { WriteSet } from "./write-set.js";
+
+type Blocked = typeof BLOCKED;
+
+export function spaceOf(table: StoredTable, index: number): Space {
+  return table.id * (INDEXES_MAX + 1) + index;
+}
+
+/** Each method is one step: if it is blocked it has changed nothing, and can be called again. */
+export class Workspace {
+  /** The newest commit whose effect it has seen. Nothing may be told to a client before that one is durable. */
+  newestSeen = 0;
+
+  constructor(
+    readonly guard: Guard,
+    readonly writeSet: WriteSet,
+    private readonly asOf: number,
+  ) {}
+
+  get(table: StoredTable, key: IndexKey): Cell[] | undefined | Blocked {
+    const own = this.writeSet.find(table, key);
+    if (own && own.kind !== "update") return own.kind === "put" ? (own.cells as Cell[]) : undefined;
+    if (!own && !this.guard.read(spaceOf(table, 0), key)) return BLOCKED;
+    const slot = table.find(key);
+    const cells = slot === NOT_FOUND ? undefined : this.committedAt(table, slot);
+    return own && cells ? withChanges(cells, own.cells) : cells;
+  }
+
+  insert(table: StoredTable, key: IndexKey, cells: Cell[]): undefined | Blocked {
+    // The read matters: write locks may be shared, so without it two inserts of one key could both commit.
+    const existing = this.get(table, key);
+    if (existing === BLOCKED) return BLOCKED;
+    if (!existing) return this.put(table, key, cells);
+    const { schema } = table;
+    throw new DueError("duplicate_key", `${schema.name} already has a row with ${schema.describeKey(cells)}`);
+  }
+
+  put(table: StoredTable, key: IndexKey, cells: Cell[]): undefined | Blocked {
+    const { indexes } = table.schema;
+    for (let index = 0; index < indexes.length; index++) {
+      if (!this.guard.write(spaceOf(table, index), index === 0 ? key : indexes[index]!.keyOf(cells))) return BLOCKED;
+    }
+    this.writeSet.add(table, key, "put", cells);
+    return undefined;
+  }
+
+  /** Only the index keys that a row moves to are guarded. Whoever scanned the one it leaves has read the row itself. */
+  update(table: StoredTable, key: IndexKey, changes: PartialCells): boolean | Blocked {
+    const before = this.#claim(table, key);
+    if (!before || before === BLOCKED) return before ?? false;
+    const { indexes } = table.schema;
+    for (let index = 1; index < indexes.length; index++) {
+      if (!indexes[index]!.isTouchedBy(changes)) continue;
+      const indexKey = indexes[index]!.keyOf(withChanges(before, changes));
+      if (!this.guard.write(spaceOf(table, index), indexKey)) return BLOCKED;
+    }
+    this.writeSet.add(table, key, "update", changes);
+    return true;
+  }
+
+  delete(table: StoredTable, key: IndexKey, keyCells: PartialCells): boolean | Blocked {
+    const before = this.#claim(table, key);
+    if (!before || before === BLOCKED) return before ?? false;
+    this.writeSet.add(table, key, "delete", keyCells);
+    return true;
+  }
+
+  /** The committed row in a slot. The caller has asked the Guard. */
+  committedAt(table: StoredTable, slot: number): Cell[] | undefined {
+    this.newestSeen = Math.max(this.newestSeen, Math.min(table.versionAt(slot), this.asOf));
+    return table.cellsAt(slot, this.asOf);
+  }
+
+  /** Reads a row and, if it exists, gets leave to write it. */
+  #claim(table: StoredTable, key: IndexKey): Cell[] | undefined | Blocked {
+    const cells = this.get(table, key);
+    return !cells || cells === BLOCKED || this.guard.write(spaceOf(table, 0), key) ? cells : BLOCKED;
+  }
+}
