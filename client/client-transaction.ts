@@ -1,0 +1,141 @@
+// A transaction whose body runs here, and sends each operation to the server as a step.
+import { tableName } from "../proto/checks.js";
+import { decodeValue } from "../proto/decode-value.js";
+import { encodeValue } from "../proto/encode-value.js";
+import { ACTIONS, fromWireError, wire } from "../proto/messages.js";
+import type { Outcome } from "../proto/outcomes.js";
+import { ABORTED, StepFailures, StepPromise } from "../proto/step-promise.js";
+import { createTx, type Performer } from "../proto/tx-facade.js";
+import type { Operation, Tx } from "../proto/tx.js";
+import type { Link } from "./link.js";
+import { Pending } from "./pending.js";
+import type { Timing } from "./timing.js";
+
+type Body = (tx: Tx) => unknown;
+
+export function encodeOperands(operation: Operation, first: unknown, second: unknown): Uint8Array {
+  return encodeValue(second === undefined ? [first] : [first, second], `the arguments of ${operation}`);
+}
+
+/** One run of the body. */
+class Attempt implements Performer {
+  state: "running" | "returned" | "committing" | "void" = "running";
+  readonly #waiting = new Map<number, StepPromise>();
+  readonly #failures = new StepFailures();
+  #steps = 0;
+  #onAllAnswered: (() => void) | undefined;
+
+  constructor(
+    readonly link: Link,
+    private readonly request: number,
+    readonly number: number,
+  ) {}
+
+  /** Runs the body, and asks for the commit. What it throws is the transaction's error, unless it is void by then. */
+  async run(body: Body): Promise<void> {
+    const result = await body(createTx(this));
+    if (this.state === "running") this.state = "returned";
+    if (this.#waiting.size > 0) await new Promise<void>((answered) => (this.#onAllAnswered = answered));
+    if (this.state === "void") return;
+    const failure = this.#failures.unobserved();
+    if (failure) throw failure.error;
+    this.#send(wire.Action.COMMIT, "", encodeValue(result, "the result"));
+    this.state = "committing";
+  }
+
+  perform(operation: Operation, table: unknown, first: unknown, second?: unknown): Promise<unknown> {
+    if (this.state !== "running") return this.#failures.refuse(this.state === "void");
+    const promise = new StepPromise();
+    try {
+      const step = this.#send(ACTIONS[operation], tableName(table), encodeOperands(operation, first, second));
+      this.#waiting.set(step, promise);
+      return promise;
+    } catch (error) {
+      return this.#failures.fail(promise, error);
+    }
+  }
+
+  onStepReply({ number, value, error }: wire.StepReply): void {
+    const promise = this.#waiting.get(number);
+    if (!promise) return;
+    this.#waiting.delete(number);
+    try {
+      if (error) throw fromWireError(error as wire.Error);
+      promise.resolve(decodeValue(value));
+    } catch (failure) {
+      void this.#failures.fail(promise, failure);
+    }
+    if (this.#waiting.size === 0) this.#onAllAnswered?.();
+  }
+
+  end(): void {
+    this.state = "void";
+    for (const promise of this.#waiting.values()) void promise.reject(ABORTED);
+    this.#waiting.clear();
+    this.#onAllAnswered?.();
+  }
+
+  #send(action: wire.Action, target: string, args: Uint8Array): number {
+    const step = { request: this.request, attempt: this.number, number: ++this.#steps, action, target, args };
+    this.link.step(step, this.link.checkSize(target, args));
+    return step.number;
+  }
+}
+
+export class ClientTransaction extends Pending {
+  #attempt: Attempt | undefined;
+
+  constructor(
+    private readonly body: Body,
+    declarations: Uint8Array,
+    private readonly readOnly: boolean,
+    timing: Timing,
+    defaultWithinMs: number,
+    /** Rolls it back, because its body threw. */
+    private readonly fail: (transaction: Pending, error: unknown) => void,
+  ) {
+    super(wire.Action.BEGIN, "", declarations, timing, defaultWithinMs);
+  }
+
+  override get mayCommit(): boolean {
+    return !this.readOnly && this.#attempt?.state === "committing";
+  }
+
+  override send(link: Link, number: number, atUs: number): void {
+    super.send(link, number, atUs);
+    this.#start(link, 0);
+  }
+
+  onStepReply(reply: wire.StepReply): void {
+    if (reply.attempt === this.#attempt?.number) this.#attempt.onStepReply(reply);
+  }
+
+  onRestart(attempt: number): void {
+    this.#start(this.#attempt!.link, attempt);
+  }
+
+  override onLost(): void {
+    this.#attempt?.end();
+  }
+
+  override resolve(outcome: Outcome): void {
+    this.#attempt?.end();
+    super.resolve(outcome);
+  }
+
+  override reject(error: unknown): void {
+    this.#attempt?.end();
+    super.reject(error);
+  }
+
+  #start(link: Link, number: number): void {
+    this.#attempt?.end();
+    const attempt = (this.#attempt = new Attempt(link, this.number, number));
+    // Not at once: the body is the caller's code, and could call back into a client that is halfway through a send.
+    Promise.resolve()
+      .then(() => (attempt.state === "void" ? undefined : attempt.run(this.body)))
+      .catch((error: unknown) => {
+        if (attempt.state !== "void") this.fail(this, error);
+      });
+  }
+}

@@ -1,0 +1,39 @@
+import { checkDuration, checkOptions, invalidArgument, WITHIN_MS_DEFAULT } from "../proto/checks.js";
+import type { App } from "../proto/tx.js";
+import { Database } from "./database.js";
+import { Dispatcher } from "./dispatcher.js";
+import { Link } from "./link.js";
+
+export interface ConnectOptions {
+  /** The deadline of calls that give none. The default is 1,000. */
+  withinMs?: number;
+  /** For each try at connecting, however short the deadlines are. The default is 10,000. */
+  connectTimeoutMs?: number;
+  /** How long after its deadline a call still waits for its reply. The default is 1,000. */
+  graceMs?: number;
+  /** The time between pings. After ten with no answer the client reconnects. The default is 1,000. */
+  heartbeatMs?: number;
+}
+
+const DEFAULTS: Required<ConnectOptions> = {
+  withinMs: WITHIN_MS_DEFAULT,
+  connectTimeoutMs: 10_000,
+  graceMs: 1_000,
+  heartbeatMs: 1_000,
+};
+
+/**
+ * Connects, or throws `connect_failed`. From then on the client reconnects by itself, until it is closed.
+ * Give the app's type, as in `connect<typeof app>()`, to have names, arguments and rows checked.
+ */
+export async function connect<A extends App = App>(
+  url = "ws://127.0.0.1:7400",
+  options: ConnectOptions = {},
+): Promise<Database<A>> {
+  if (typeof url !== "string" || !/^wss?:\/\/./i.test(url)) throw invalidArgument("the URL", "ws://… or wss://…", url);
+  const names = Object.keys(DEFAULTS) as (keyof ConnectOptions)[];
+  checkOptions("the connection's options", options, names);
+  const settings = { ...DEFAULTS };
+  for (const name of names) settings[name] = checkDuration(name, options[name] ?? DEFAULTS[name]);
+  return new Database(new Dispatcher(url, settings, await Link.open(url, settings)), settings.withinMs);
+}

@@ -1,0 +1,170 @@
+// The client as its user sees it. Everything here is types and argument checks; the dispatcher does the work.
+import { checkDuration, checkName, checkOptions, invalidArgument, tableName, tableNames } from "../proto/checks.js";
+import { encodeValue } from "../proto/encode-value.js";
+import { ACTIONS, wire } from "../proto/messages.js";
+import type { Cancelled, Committed, Outcome, Unknown } from "../proto/outcomes.js";
+import type { Changes, Key, NewRow, Resolve, Row, ScanOptions, TableRef } from "../proto/tables.js";
+import type { App, Declarations, Operation, Procedure, Tx } from "../proto/tx.js";
+import { ClientTransaction, encodeOperands } from "./client-transaction.js";
+import type { Dispatcher } from "./dispatcher.js";
+import { Inquiry, Pending } from "./pending.js";
+import { checkTiming, type Timing, TIMING_OPTIONS } from "./timing.js";
+
+type Tables<A extends App> = A["tables"][number];
+type Ref<A extends App> = TableRef<Tables<A>>;
+type Of<A extends App, T> = Resolve<Tables<A>, T>;
+type ArgsOf<P> = P extends Procedure<infer Args> ? ([Args] extends [never] ? unknown : Args) : never;
+type ResultOf<P> = P extends Procedure<never, infer Result> ? Awaited<Result> : never;
+type CallRest<Args> = undefined extends Args ? [args?: Args, timing?: Timing] : [args: Args, timing?: Timing];
+type Body<A extends App, Result> = (tx: Tx<Tables<A>>) => Result | Promise<Result>;
+
+export type TransactionOptions<A extends App = App> = Timing & Declarations<Tables<A>>;
+
+/** What the server said of itself in the last handshake. */
+export interface ServerInfo {
+  /** Under `async` and `memory`, a crash can take back commits that were acknowledged. */
+  durability: string;
+  protocol: string;
+  scheduler: string;
+  /** `db.outcome` can answer for at least this long. */
+  outcomeWindowMs: number;
+}
+
+const TRANSACTION_OPTIONS = [...TIMING_OPTIONS, "reads", "writes"];
+const NO_TIMING: Timing = {};
+const INQUIRY_WITHIN_MS = 10_000;
+
+/**
+ * A connection that mends itself. Each method resolves to an outcome, or rejects with a `DueError` for a mistake.
+ * Calls may be made without waiting for earlier ones, and then run by urgency, not in the order made.
+ */
+export class Database<A extends App = App> {
+  readonly #dispatcher: Dispatcher;
+  readonly #withinMs: number;
+
+  constructor(dispatcher: Dispatcher, withinMs: number) {
+    this.#dispatcher = dispatcher;
+    this.#withinMs = withinMs;
+  }
+
+  /** False while it is reconnecting, and once it is closed. */
+  get connected(): boolean {
+    return this.#dispatcher.connected;
+  }
+
+  get server(): ServerInfo {
+    const { durability, protocol, scheduler, outcomeWindowMs } = this.#dispatcher.welcome;
+    return { durability, protocol, scheduler, outcomeWindowMs };
+  }
+
+  /** Runs one of the app's procedures. */
+  call<Name extends keyof A["procedures"] & string>(
+    name: Name,
+    ...rest: CallRest<ArgsOf<A["procedures"][Name]>>
+  ): Promise<Outcome<ResultOf<A["procedures"][Name]>>>;
+  call(name: string, args?: unknown, timing: unknown = NO_TIMING): Promise<Outcome> {
+    return this.#submit(() => {
+      checkTiming(timing);
+      checkName("a procedure's name", name);
+      return new Pending(wire.Action.CALL, name, encodeValue(args, "args"), timing, this.#withinMs);
+    });
+  }
+
+  /**
+   * Runs a body here, with a round trip for each operation. It is run again if it loses a conflict, so it must have
+   * no outside effects. If it throws, the transaction is rolled back and this rejects with what was thrown.
+   */
+  transaction<Result>(body: Body<A, Result>): Promise<Outcome<Result>>;
+  transaction<Result>(options: TransactionOptions<A>, body: Body<A, Result>): Promise<Outcome<Result>>;
+  transaction(first: unknown, second?: unknown): Promise<Outcome> {
+    const [options, body] = typeof first === "function" && second === undefined ? [NO_TIMING, first] : [first, second];
+    return this.#submit(() => {
+      checkTiming(options, TRANSACTION_OPTIONS);
+      if (typeof body !== "function") throw invalidArgument("a transaction's body", "a function", body);
+      const reads = tableNames("reads", (options as Declarations).reads);
+      const writes = tableNames("writes", (options as Declarations).writes);
+      const readOnly = writes ? writes.length === 0 : reads !== undefined;
+      const declared = encodeValue({ reads, writes }, "the declarations");
+      const { rollBack } = this.#dispatcher;
+      return new ClientTransaction(body as Body<App, unknown>, declared, readOnly, options, this.#withinMs, rollBack);
+    });
+  }
+
+  /** The row, or undefined when there is none. */
+  get<T extends Ref<A>>(table: T, key: Key<Of<A, T>>, timing?: Timing): Promise<Outcome<Row<Of<A, T>> | undefined>> {
+    return this.#oneStep("get", table, key, undefined, timing);
+  }
+
+  /** Adds a row. Throws `duplicate_key` when its key is taken. */
+  insert<T extends Ref<A>>(table: T, row: NewRow<Of<A, T>>, timing?: Timing): Promise<Outcome<undefined>> {
+    return this.#oneStep("insert", table, row, undefined, timing);
+  }
+
+  /** Adds a row, or replaces the one with its key. */
+  put<T extends Ref<A>>(table: T, row: NewRow<Of<A, T>>, timing?: Timing): Promise<Outcome<undefined>> {
+    return this.#oneStep("put", table, row, undefined, timing);
+  }
+
+  /** Changes some columns of a row. The value says whether it existed. */
+  update<T extends Ref<A>>(
+    table: T,
+    key: Key<Of<A, T>>,
+    changes: Changes<Of<A, T>>,
+    timing?: Timing,
+  ): Promise<Outcome<boolean>> {
+    return this.#oneStep("update", table, key, changes, timing);
+  }
+
+  /** Removes a row. The value says whether it existed. */
+  delete<T extends Ref<A>>(table: T, key: Key<Of<A, T>>, timing?: Timing): Promise<Outcome<boolean>> {
+    return this.#oneStep("delete", table, key, undefined, timing);
+  }
+
+  /** The rows in a range of an index, in its order. */
+  scan<T extends Ref<A>>(
+    table: T,
+    options?: ScanOptions<Of<A, T>>,
+    timing?: Timing,
+  ): Promise<Outcome<Row<Of<A, T>>[]>> {
+    return this.#oneStep("scan", table, options, undefined, timing);
+  }
+
+  /**
+   * The final outcome of a write, from any client and across restarts. After `cancelled` it can no longer commit.
+   * It is `unknown` again only if no server answers within `withinMs`, which is ten seconds by default.
+   */
+  outcome(id: string, options: Pick<Timing, "withinMs"> = {}): Promise<Committed<unknown> | Cancelled | Unknown> {
+    return this.#submit(() => {
+      checkOptions("the inquiry", options, ["withinMs"]);
+      const withinMs = checkDuration("withinMs", options.withinMs ?? INQUIRY_WITHIN_MS);
+      return new Inquiry(checkName("id", id), this.#dispatcher.doubts.get(id), withinMs);
+    });
+  }
+
+  /** Waits for the calls in flight, and disconnects. Later calls throw `client_closed`. */
+  close(): Promise<void> {
+    return this.#dispatcher.close();
+  }
+
+  #oneStep<Result>(
+    operation: Operation,
+    table: unknown,
+    first: unknown,
+    second: unknown,
+    timing: unknown = NO_TIMING,
+  ): Promise<Result> {
+    return this.#submit(() => {
+      checkTiming(timing);
+      const args = encodeOperands(operation, first, second);
+      return new Pending(ACTIONS[operation], tableName(table), args, timing, this.#withinMs);
+    });
+  }
+
+  #submit<Result>(prepare: () => Pending): Promise<Result> {
+    try {
+      return this.#dispatcher.submit(prepare()) as Promise<Result>;
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
+  }
+}

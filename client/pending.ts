@@ -1,0 +1,94 @@
+// A call that has no outcome yet, and what each kind of call makes of a lost answer.
+import { NO_BYTES } from "../proto/bytes.js";
+import { wire } from "../proto/messages.js";
+import type { Outcome } from "../proto/outcomes.js";
+import type { Link } from "./link.js";
+import { nowUs } from "./runtime.js";
+import type { Timing } from "./timing.js";
+
+export class Pending {
+  readonly outcome: Promise<Outcome>;
+  readonly calledAtUs = nowUs();
+  readonly deadlineAtUs: number;
+  readonly priority: number | undefined;
+  readonly soft: boolean;
+  readonly signal: AbortSignal | undefined;
+  readonly id: string | undefined;
+  /** Its number on the connection on which it was last sent, or zero if it never was. */
+  number = 0;
+  #resolve!: (outcome: Outcome) => void;
+  #reject!: (error: unknown) => void;
+
+  constructor(
+    readonly action: wire.Action,
+    readonly target: string,
+    readonly args: Uint8Array,
+    timing: Timing,
+    defaultWithinMs: number,
+  ) {
+    this.deadlineAtUs = this.calledAtUs + (timing.withinMs ?? defaultWithinMs) * 1000;
+    this.priority = timing.priority;
+    this.soft = timing.soft === true;
+    this.signal = timing.signal;
+    this.id = timing.id;
+    this.outcome = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+  }
+
+  /** Whether, now that it has been sent, it could have an effect. If not, it is safe to send again. */
+  get mayCommit(): boolean {
+    return this.action !== wire.Action.GET && this.action !== wire.Action.SCAN;
+  }
+
+  send(link: Link, number: number, atUs: number): void {
+    const { action, target, args, priority, soft, id } = this;
+    const bytes = link.checkSize(target, args, id);
+    const deadlineAtUs = link.offset.toServerUs(this.deadlineAtUs, atUs);
+    link.request({ number, action, target, args, deadlineAtUs, priority, soft, id }, bytes);
+    this.number = number;
+  }
+
+  /** Its outcome when time runs out, and it is sure to have had no effect. */
+  unanswered(retryAfterMs: number): Outcome {
+    if (this.number > 0) return { status: "missed", stage: "network" };
+    return { status: "rejected", reason: "offline", retryAfterMs };
+  }
+
+  /** The connection on which it was sent is gone. */
+  onLost?(): void;
+
+  resolve(outcome: Outcome): void {
+    this.#resolve(outcome);
+  }
+
+  reject(error: unknown): void {
+    this.#reject(error);
+  }
+}
+
+/** The question that `db.outcome` asks. */
+export class Inquiry extends Pending {
+  constructor(
+    private readonly about: string,
+    private readonly firstSentAtUs: number | undefined,
+    withinMs: number,
+  ) {
+    super(wire.Action.GET, "", NO_BYTES, {}, withinMs);
+  }
+
+  override send(link: Link, number: number, atUs: number): void {
+    const sentMsAgo = this.firstSentAtUs === undefined ? undefined : (atUs - this.firstSentAtUs) / 1000;
+    link.inquire({ number, id: this.about, sentMsAgo }, link.checkSize("", NO_BYTES, this.about));
+    this.number = number;
+  }
+
+  override unanswered(): Outcome {
+    return { status: "unknown", id: this.about };
+  }
+
+  override resolve(outcome: Outcome): void {
+    super.resolve(outcome.status === "committed" ? { ...outcome, late: true } : outcome);
+  }
+}

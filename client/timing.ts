@@ -1,0 +1,29 @@
+import { checkDuration, checkOptions, checkOwnId, checkPriority, invalidArgument } from "../proto/checks.js";
+
+/** When a request is due, and how much it matters. */
+export interface Timing {
+  /** From the call to the commit point, restarts included. It may be fractional. The default is the connection's. */
+  withinMs?: number;
+  /** 0 to 7, 7 most urgent. The default is the procedure's, else 3. */
+  priority?: number;
+  /** Carry on after the deadline, behind all work that is not late. */
+  soft?: boolean;
+  /** Cancels the request, unless it commits first. The outcome says which. */
+  signal?: AbortSignal;
+  /** Your own name for a write. Sent again, it gives the first commit's outcome and is not applied twice. */
+  id?: string;
+}
+
+export const TIMING_OPTIONS: readonly string[] = ["withinMs", "priority", "soft", "signal", "id"];
+
+export function checkTiming(timing: unknown, known = TIMING_OPTIONS): asserts timing is Timing {
+  checkOptions("the timing", timing, known);
+  const { withinMs, priority, soft, signal, id } = timing as Record<keyof Timing, unknown>;
+  if (withinMs !== undefined) checkDuration("withinMs", withinMs);
+  if (priority !== undefined) checkPriority(priority);
+  if (soft !== undefined && typeof soft !== "boolean") throw invalidArgument("soft", "true or false", soft);
+  if (signal !== undefined && typeof (signal as Partial<AbortSignal> | null)?.addEventListener !== "function") {
+    throw invalidArgument("signal", "an AbortSignal", signal);
+  }
+  if (id !== undefined) checkOwnId(id);
+}

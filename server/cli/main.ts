@@ -1,0 +1,10 @@
+#!/usr/bin/env node
+import { Command } from "commander";
+import { runProgram } from "./command-line.js";
+import { serveCommand } from "./serve.js";
+
+await runProgram(
+  new Command("duedb")
+    .description("A real-time database: every transaction commits by its deadline, or has no effect.")
+    .addCommand(serveCommand()),
+);

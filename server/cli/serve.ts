@@ -1,0 +1,55 @@
+import { Command, Option } from "commander";
+import { PROTOCOL_NAMES } from "../concurrency/protocols.js";
+import { createServer, DEFAULTS, type ServerOptions } from "../create-server.js";
+import { DURABILITIES } from "../durability/log.js";
+import { createLogger, LOG_LEVELS, type LogLevel } from "../logging.js";
+import { SCHEDULER_NAMES } from "../scheduler/urgency.js";
+import { wholeNumber } from "./command-line.js";
+import { loadApp } from "./load-app.js";
+
+type Flags = Pick<ServerOptions, keyof typeof DEFAULTS> & { logLevel: LogLevel };
+
+/** The flags that choose how a server works. The load generator has them too, for the server that it starts. */
+export function modeOptions(): Option[] {
+  return [
+    new Option("--scheduler <name>", "the order of work").choices(SCHEDULER_NAMES).default(DEFAULTS.scheduler),
+    new Option("--protocol <name>", "the concurrency control").choices(PROTOCOL_NAMES).default(DEFAULTS.protocol),
+    new Option("--durability <name>", "when commits reach the disk").choices(DURABILITIES).default(DEFAULTS.durability),
+  ];
+}
+
+export function serveCommand(): Command {
+  const command = new Command("serve")
+    .description("start a server")
+    .argument("[app]", "a TypeScript or JavaScript module whose default export is an app")
+    .option("--data <dir>", "the data folder", DEFAULTS.data)
+    .option("--host <host>", "the address to listen on", DEFAULTS.host)
+    .option("--port <number>", "the port to listen on; 0 takes any free one", wholeNumber(0, 65_535), DEFAULTS.port);
+  for (const option of modeOptions()) command.addOption(option);
+  return command
+    .addOption(new Option("--log-level <level>", "debug adds procedures' errors").choices(LOG_LEVELS).default("info"))
+    .action(serve);
+}
+
+async function serve(file: string | undefined, { logLevel, ...options }: Flags): Promise<void> {
+  const logger = createLogger(logLevel, process.stdout);
+  const server = await createServer({ ...options, app: file === undefined ? undefined : await loadApp(file), logger });
+  if (process.env.npm_lifecycle_event === "start" && process.env.npm_package_name === "duedb") {
+    logger.info({}, `next, in another terminal: \`npm run example -- ${server.url}\`, then \`npm run demo\``);
+  }
+  // A procedure's helper that nobody awaits is rejected whenever its transaction is restarted or runs out of time.
+  process.on("unhandledRejection", (error) => logger.error({ err: error }, "the app left a rejection unhandled"));
+
+  // npm passes on the terminal's Ctrl-C, so the signal often comes twice. Closing takes a few seconds at most.
+  const signal = await new Promise<string>((stop) => {
+    process.on("SIGINT", stop).on("SIGTERM", stop);
+    // Started with a channel to its parent, as by the load generator, it must not outlive that parent.
+    process.on("disconnect", () => stop("the parent's exit"));
+    if (process.connected) process.send?.({ url: server.url });
+    else if (process.send) stop("the parent's exit");
+  });
+  logger.info({ signal }, `stopping on ${signal}`);
+  await server.close();
+  // The app may have timers or sockets of its own.
+  process.exit(0);
+}

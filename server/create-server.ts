@@ -1,0 +1,136 @@
+// Joins the engine to a real clock, folder and port.
+import { checkChoice, checkName, checkOptions, invalidArgument } from "../proto/checks.js";
+import { DueError, messageOf } from "../proto/errors.js";
+import type { App } from "../proto/tx.js";
+import { PROTOCOL_NAMES, type ProtocolName, PROTOCOLS } from "./concurrency/protocols.js";
+import type { Disk } from "./durability/disk.js";
+import { lockFolder } from "./durability/folder-lock.js";
+import { DURABILITIES, type Durability } from "./durability/log.js";
+import { openNodeDisk } from "./durability/node-disk.js";
+import { defineApp } from "./engine/app.js";
+import { type Engine, openEngine } from "./engine/engine.js";
+import { type Limits, withDefaultLimits } from "./engine/limits.js";
+import type { Logger } from "./engine/logger.js";
+import { Gateway } from "./gateway/gateway.js";
+import { createLogger } from "./logging.js";
+import { systemClock } from "./scheduler/clock.js";
+import { SCHEDULER_NAMES, type SchedulerName } from "./scheduler/urgency.js";
+
+export interface ServerOptions {
+  /** Without one, the server has the stored tables and no procedures. */
+  app?: App;
+  /** The data folder, which is created if need be. The default is `duedb-data`. */
+  data?: string;
+  /** The default is 127.0.0.1. */
+  host?: string;
+  /** The default is 7400, and 0 takes any free port. */
+  port?: number;
+  protocol?: ProtocolName;
+  scheduler?: SchedulerName;
+  /** `async` can lose the last 100 ms of commits in a crash, and `memory` stores nothing. The default is `sync`. */
+  durability?: Durability;
+  limits?: Partial<Limits>;
+  /** A `pino` logger. The default writes warnings and errors to standard error. */
+  logger?: Logger;
+}
+
+export interface Server {
+  /** For `connect`. */
+  readonly url: string;
+  /** Gives running transactions two seconds to finish, cancels the rest, and closes the log. */
+  close(): Promise<void>;
+}
+
+export const DEFAULTS = {
+  data: "duedb-data",
+  host: "127.0.0.1",
+  port: 7400,
+  protocol: "integrated",
+  scheduler: "priority-edf",
+  durability: "sync",
+} as const;
+
+type Settings = Required<ServerOptions> & { limits: Limits };
+
+/** Recovers the data and starts to serve. */
+export async function createServer(options: ServerOptions = {}): Promise<Server> {
+  const settings = toSettings(options);
+  const { protocol, scheduler, durability, logger } = settings;
+  const gateway = await Gateway.listen(settings.host, settings.port);
+  let folder: Folder | undefined;
+  let engine: Engine;
+  try {
+    folder = durability === "memory" ? undefined : await openFolder(settings.data);
+    engine = await startEngine(settings, folder?.disk);
+  } catch (error) {
+    folder?.unlock();
+    await gateway.close();
+    throw error;
+  }
+  gateway.serve(engine, { protocol, scheduler, durability }, logger);
+
+  const { url } = gateway;
+  const data = folder?.disk.pathOf("");
+  const modes = `scheduler ${scheduler}, protocol ${protocol}, durability ${durability}`;
+  logger.info({ url, data, scheduler, protocol, durability }, `serving ${url} (${modes}${data ? `, in ${data}` : ""})`);
+
+  let closing: Promise<void> | undefined;
+  const close = async (): Promise<void> => {
+    await gateway.close();
+    await engine.close().finally(folder?.unlock);
+  };
+  return { url, close: () => (closing ??= close()) };
+}
+
+function toSettings(options: ServerOptions): Settings {
+  checkOptions("the server's options", options, ["app", ...Object.keys(DEFAULTS), "limits", "logger"]);
+  const { data = DEFAULTS.data, host = DEFAULTS.host, port = DEFAULTS.port } = options;
+  if (typeof data !== "string" || data === "") throw invalidArgument("data", "the path of a folder", data);
+  if (!Number.isInteger(port) || port < 0 || port > 65_535) throw invalidArgument("port", "from 0 to 65535", port);
+  return {
+    app: defineApp(options.app ?? {}),
+    data,
+    host: checkName("host", host),
+    port,
+    protocol: checkChoice("protocol", options.protocol ?? DEFAULTS.protocol, PROTOCOL_NAMES),
+    scheduler: checkChoice("scheduler", options.scheduler ?? DEFAULTS.scheduler, SCHEDULER_NAMES),
+    durability: checkChoice("durability", options.durability ?? DEFAULTS.durability, DURABILITIES),
+    limits: withDefaultLimits(options.limits),
+    logger: options.logger ?? createLogger("warn", process.stderr),
+  };
+}
+
+interface Folder {
+  readonly disk: Disk;
+  readonly unlock: () => void;
+}
+
+async function openFolder(path: string): Promise<Folder> {
+  try {
+    return { disk: await openNodeDisk(path), unlock: await lockFolder(path) };
+  } catch (cause) {
+    if (cause instanceof DueError) throw cause;
+    throw new DueError("storage_failed", `cannot use ${path} as the data folder: ${messageOf(cause)}`, { cause });
+  }
+}
+
+async function startEngine(settings: Settings, disk: Disk | undefined): Promise<Engine> {
+  const { logger } = settings;
+  const engine = await openEngine({
+    ...settings,
+    clock: systemClock,
+    disk,
+    protocol: PROTOCOLS[settings.protocol],
+    onBug(error) {
+      logger.fatal({ err: error }, "duedb met a bug of its own, and stops before it can damage the data");
+      process.exit(70);
+    },
+  });
+  const tail = engine.recovered?.tail;
+  if (tail) {
+    const what = tail.torn ? "a write that was never finished" : "unused space";
+    const message = `the last server did not shut down cleanly: trimmed ${what} from ${tail.path} at ${tail.offset}`;
+    logger.warn(tail, message);
+  }
+  return engine;
+}

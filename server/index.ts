@@ -1,0 +1,7 @@
+// `duedb/server`: defining an app, and embedding a server.
+export { DueError, type ErrorCode } from "../proto/errors.js";
+export type { Changes, ColumnType, Json, Key, NewRow, Row, ScanOptions, Table } from "../proto/tables.js";
+export type { App, Procedure, ProcedureOptions, Tx } from "../proto/tx.js";
+export { createServer, type Server, type ServerOptions } from "./create-server.js";
+export { defineApp, procedure, table } from "./engine/app.js";
+export type { Limits } from "./engine/limits.js";
