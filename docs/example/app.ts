@@ -1,0 +1,15 @@
+import { defineApp, procedure, table } from "duedb/server";
+
+export const accounts = table("accounts", { columns: { id: "integer", cents: "integer" }, key: ["id"] });
+
+export default defineApp({
+  tables: [accounts],
+  procedures: {
+    withdraw: procedure({ priority: 6, writes: [accounts] }, async (tx, args: { id: number; cents: number }) => {
+      const account = await tx.get(accounts, args.id);
+      if (!account || account.cents < args.cents) throw new Error("not enough money"); // Rolls back.
+      await tx.update(accounts, args.id, { cents: account.cents - args.cents });
+      return account.cents - args.cents;
+    }),
+  },
+});

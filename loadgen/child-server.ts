@@ -1,0 +1,37 @@
+import { fork } from "node:child_process";
+import { once } from "node:events";
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { UsageError } from "../server/cli/command-line.js";
+import type { ServerOptions } from "../server/index.js";
+
+export type Modes = Pick<ServerOptions, "scheduler" | "protocol" | "durability">;
+
+export interface ChildServer {
+  readonly url: string;
+  /** Ends the process and deletes its folder. */
+  stop(): Promise<void>;
+}
+
+/** Starts `duedb serve` on a free port of the loopback and a temporary folder. It exits when this process does. */
+export async function startChildServer(app: string, { scheduler, protocol, durability }: Modes): Promise<ChildServer> {
+  const data = await mkdtemp(join(tmpdir(), "duedb-load-"));
+  const flags = Object.entries({ data, port: "0", "log-level": "warn", scheduler, protocol, durability });
+  const args = flags.flatMap(([name, value]) => (value === undefined ? [] : [`--${name}`, value]));
+  // Detached, or Ctrl-C would stop it before the audit. Its output goes to standard error, clear of the report.
+  const child = fork(new URL("../server/cli/main.js", import.meta.url), ["serve", app, ...args], {
+    stdio: ["ignore", 2, 2, "ipc"],
+    detached: process.platform !== "win32",
+  });
+  const exited = once(child, "exit");
+  const stop = async (): Promise<void> => {
+    child.kill();
+    await exited;
+    await rm(data, { recursive: true, force: true });
+  };
+  const [ready] = (await Promise.race([once(child, "message"), exited.then(() => [])])) as [{ url: string }?];
+  if (ready) return { url: ready.url, stop };
+  await stop();
+  throw new UsageError("the server did not start");
+}
