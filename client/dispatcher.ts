@@ -2,6 +2,7 @@
 //
 // A call is either in flight or, while there is no connection, queued. When its answer is lost, one that may have
 // committed is `unknown`, and any other is sent again while it has time. Nothing is sent after its deadline.
+import { ChurnMap } from "../proto/churn-map.js";
 import { decodeValue } from "../proto/decode-value.js";
 import { DueError } from "../proto/errors.js";
 import { fromReply, toNumber, type wire } from "../proto/messages.js";
@@ -32,7 +33,7 @@ export class Dispatcher implements LinkListener {
   #link: Link | undefined;
   #lastNumber = 0;
   #linkInDoubt = false;
-  readonly #inFlight = new Map<number, Pending>();
+  readonly #inFlight = new ChurnMap<number, Pending>();
   readonly #queued = new Map<Pending, ReturnType<typeof setTimeout>>();
   readonly #signals = new Signals<Pending>((pending) => this.#cancel(pending));
   readonly #backstop = setInterval(() => afterIo(() => this.#giveUpOnOverdue()), BACKSTOP_MS);
@@ -81,7 +82,7 @@ export class Dispatcher implements LinkListener {
 
   onLost(): void {
     this.#link = undefined;
-    for (const pending of [...this.#inFlight.values()]) {
+    for (const pending of this.#inFlight.values()) {
       if (pending.mayCommit) {
         this.#doubt(pending);
       } else {

@@ -1,6 +1,7 @@
 // Who holds which keys and ranges. It finds conflicts, and leaves it to the protocol to resolve them.
 //
 // Known gap: locking a range visits every locked key of its index, which is slow beside a very large write.
+import { ChurnMap } from "../../proto/churn-map.js";
 import type { Key, ProtocolContext, Range, Space } from "./protocol.js";
 
 export const READ = 1;
@@ -34,8 +35,8 @@ interface RangeLock {
 }
 
 interface SpaceLocks {
-  readonly keys: Map<Key, KeyLock>;
-  readonly ranges: Set<RangeLock>;
+  readonly keys: ChurnMap<Key, KeyLock>;
+  readonly ranges: RangeLock[];
 }
 
 export class LockTable<H extends Holder> {
@@ -44,7 +45,7 @@ export class LockTable<H extends Holder> {
   constructor(private readonly context: ProtocolContext) {}
 
   get size(): number {
-    return this.#spaces.reduce((sum, locks) => sum + (locks ? locks.keys.size + locks.ranges.size : 0), 0);
+    return this.#spaces.reduce((sum, locks) => sum + (locks ? locks.keys.size + locks.ranges.length : 0), 0);
   }
 
   /** The others who hold the key in any of these modes. A range that covers it counts as a read lock. */
@@ -54,7 +55,7 @@ export class LockTable<H extends Holder> {
     for (let lock = keys.get(key); lock; lock = lock.next) {
       if (lock.modes & modes && isRival(lock, asker)) (found ??= []).push(lock.holder as H);
     }
-    if (modes & READ && ranges.size > 0) {
+    if (modes & READ && ranges.length > 0) {
       for (const lock of ranges) {
         if (lock.low <= key && key < lock.high && isRival(lock, asker)) (found ??= []).push(lock.holder as H);
       }
@@ -98,7 +99,7 @@ export class LockTable<H extends Holder> {
       return;
     }
     const lock = { holder, locks, low, high };
-    locks.ranges.add(lock);
+    locks.ranges.push(lock);
     (holder.rangeLocks ??= []).push(lock);
   }
 
@@ -108,7 +109,7 @@ export class LockTable<H extends Holder> {
   }
 
   #locksOf(space: Space): SpaceLocks {
-    return (this.#spaces[space] ??= { keys: new Map(), ranges: new Set() });
+    return (this.#spaces[space] ??= { keys: new ChurnMap(), ranges: [] });
   }
 }
 
@@ -126,7 +127,8 @@ function sweep({ keyLocks, rangeLocks }: Holder): boolean {
     }
     const rangeLock = rangeLocks?.pop();
     if (!rangeLock) return false;
-    rangeLock.locks.ranges.delete(rangeLock);
+    const { ranges } = rangeLock.locks;
+    ranges.splice(ranges.lastIndexOf(rangeLock), 1);
   }
   return true;
 }

@@ -4,6 +4,7 @@
 // An id with no row either never committed, or has expired. To tell which, each id leaves a mark in a Bloom filter as
 // it expires. The filter can only err toward `outcome_expired`, and never toward a false `cancelled`.
 import { createHash } from "node:crypto";
+import { ChurnMap } from "../../proto/churn-map.js";
 import type { Verdict } from "../../proto/outcomes.js";
 import type { Cell } from "../storage/cells.js";
 import { AFTER_ALL, successor } from "../storage/keys.js";
@@ -37,7 +38,7 @@ export function defineOutcomeTables(store: Store): { outcomes: StoredTable; filt
 
 export class NamedOutcomes {
   /** The ids that are in use, each with those who wait for their turn at it. */
-  readonly #busy = new Map<string, (() => void)[]>();
+  readonly #busy = new ChurnMap<string, (() => void)[]>();
   /** The index entries of expired rows linger until their deletion is durable. The sweep goes on from past them. */
   #expiredUpTo = "";
 

@@ -4,6 +4,7 @@
 // lasts for one connection, so when it has closed, a request of its that has no receipt can never commit.
 import { randomBytes } from "node:crypto";
 import { AUTOMATIC_ID_PREFIX } from "../../proto/checks.js";
+import { ChurnMap } from "../../proto/churn-map.js";
 import type { LogRecord, SessionRecord } from "../durability/records.js";
 import type { Log } from "../durability/log.js";
 import type { OutcomeWindow } from "./outcome-window.js";
@@ -15,7 +16,7 @@ export interface ReceiptBook {
   /** Unguessable, so that only its own client can ask about a session. */
   readonly token: string;
   /** Encoded results, by request. */
-  readonly values: Map<number, Uint8Array>;
+  readonly values: ChurnMap<number, Uint8Array>;
   /** While the session is open: bars a request that has not arrived, or waits for the end of one that has. */
   whenFinal: ((request: number, then: () => void) => void) | undefined;
 }
@@ -63,7 +64,7 @@ export class Receipts {
   /** Applies a record, whether it is new or recovered. */
   apply(record: LogRecord, number: number): void {
     if (record.kind === "opened") {
-      const book = { session: number, token: record.token, values: new Map(), whenFinal: undefined };
+      const book: ReceiptBook = { session: number, token: record.token, values: new ChurnMap(), whenFinal: undefined };
       this.#bySession.set(number, book);
       this.#byToken.set(record.token, book);
     } else if (record.kind === "commit" && record.receipt) {

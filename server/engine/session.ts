@@ -10,6 +10,7 @@ import {
   PRIORITY_DEFAULT,
   WITHIN_MS_DEFAULT,
 } from "../../proto/checks.js";
+import { ChurnMap } from "../../proto/churn-map.js";
 import { decodeValue } from "../../proto/decode-value.js";
 import { DueError } from "../../proto/errors.js";
 import { toNumber, wire } from "../../proto/messages.js";
@@ -85,7 +86,7 @@ class Call implements Caller {
 export class Session {
   readonly share = new Share();
   readonly book: ReceiptBook | undefined;
-  readonly #calls = new Map<number, Call>();
+  readonly #calls = new ChurnMap<number, Call>();
   #lastNumber = 0;
   /** Requests that were asked about before they arrived. */
   readonly #barred = new Set<number>();
@@ -188,7 +189,7 @@ export class Session {
     const calls = this.#calls.values();
     const cancelSome = (): boolean => {
       for (let done = 0; done < CANCELS_PER_CHORE; done++) {
-        const { value: call } = calls.next();
+        const call = calls.pop();
         if (!call) return false;
         call.cancel();
       }
