@@ -37,9 +37,9 @@ export class Workspace {
 
   insert(table: StoredTable, key: IndexKey, cells: Cell[]): undefined | Blocked {
     // The read matters: write locks may be shared, so without it two inserts of one key could both commit.
-    const existing = this.get(table, key);
-    if (existing === BLOCKED) return BLOCKED;
-    if (!existing) return this.put(table, key, cells);
+    const exists = this.#exists(table, key);
+    if (exists === BLOCKED) return BLOCKED;
+    if (!exists) return this.put(table, key, cells);
     const { schema } = table;
     throw new DueError("duplicate_key", `${schema.name} already has a row with ${schema.describeKey(cells)}`);
   }
@@ -55,12 +55,12 @@ export class Workspace {
 
   /** Only the index keys that a row moves to are guarded. Whoever scanned the one it leaves has read the row itself. */
   update(table: StoredTable, key: IndexKey, changes: PartialCells): boolean | Blocked {
-    const before = this.#claim(table, key);
-    if (!before || before === BLOCKED) return before ?? false;
+    const claimed = this.#claim(table, key);
+    if (claimed !== true) return claimed;
     const { indexes } = table.schema;
     for (let index = 1; index < indexes.length; index++) {
       if (!indexes[index]!.isTouchedBy(changes)) continue;
-      const indexKey = indexes[index]!.keyOf(withChanges(before, changes));
+      const indexKey = indexes[index]!.keyOf(withChanges(this.get(table, key) as Cell[], changes));
       if (!this.guard.write(spaceOf(table, index), indexKey)) return BLOCKED;
     }
     this.writeSet.add(table, key, "update", changes);
@@ -68,21 +68,35 @@ export class Workspace {
   }
 
   delete(table: StoredTable, key: IndexKey, keyCells: PartialCells): boolean | Blocked {
-    const before = this.#claim(table, key);
-    if (!before || before === BLOCKED) return before ?? false;
+    const claimed = this.#claim(table, key);
+    if (claimed !== true) return claimed;
     this.writeSet.add(table, key, "delete", keyCells);
     return true;
   }
 
   /** The committed row in a slot. The caller has asked the Guard. */
   committedAt(table: StoredTable, slot: number): Cell[] | undefined {
-    this.newestSeen = Math.max(this.newestSeen, Math.min(table.versionAt(slot), this.asOf));
+    this.#see(table, slot);
     return table.cellsAt(slot, this.asOf);
   }
 
-  /** Reads a row and, if it exists, gets leave to write it. */
-  #claim(table: StoredTable, key: IndexKey): Cell[] | undefined | Blocked {
-    const cells = this.get(table, key);
-    return !cells || cells === BLOCKED || this.guard.write(spaceOf(table, 0), key) ? cells : BLOCKED;
+  #see(table: StoredTable, slot: number): void {
+    this.newestSeen = Math.max(this.newestSeen, Math.min(table.versionAt(slot), this.asOf));
+  }
+
+  #exists(table: StoredTable, key: IndexKey): boolean | Blocked {
+    const own = this.writeSet.find(table, key);
+    if (own) return own.kind !== "delete";
+    if (!this.guard.read(spaceOf(table, 0), key)) return BLOCKED;
+    const slot = table.find(key);
+    if (slot === NOT_FOUND) return false;
+    this.#see(table, slot);
+    return table.existsAt(slot);
+  }
+
+  /** Says whether a row exists, and if so gets leave to write it. */
+  #claim(table: StoredTable, key: IndexKey): boolean | Blocked {
+    const exists = this.#exists(table, key);
+    return exists !== true || this.guard.write(spaceOf(table, 0), key) ? exists : BLOCKED;
   }
 }

@@ -3,11 +3,14 @@
 // An entry is a key, a value and a count. A key is split into a head, which is a number that sorts as the key does,
 // and a tail in an arena that is read only when heads tie. A numeric key is all head. Of a string, the head takes the
 // first six characters, which is the whole of most keys made of small integers.
+//
+// In a large index a lookup's cost is its cache misses. So an entry's fields lie side by side, and a search starts
+// where the key would be if the keys were evenly spread, which for ids in sequence is exactly where it is.
 import { Arena } from "./arena.js";
 import type { IndexKey } from "./keys.js";
 
 export const NODE_ENTRIES = 64;
-const PAGE_SHIFT = 6;
+const PAGE_SHIFT = 7;
 const PAGE_NODES = 1 << PAGE_SHIFT;
 
 const HEAD_CHARS = 6;
@@ -15,19 +18,18 @@ const HEAD_CHARS = 6;
 const HEAD_BASE = 258;
 const NO_TAIL = -1;
 
-class Page {
-  readonly sizes = new Uint8Array(PAGE_NODES);
-  readonly heads = new Float64Array(PAGE_NODES * NODE_ENTRIES);
-  /** The value and the count of each entry, side by side. */
-  readonly payloads = new Int32Array(PAGE_NODES * NODE_ENTRIES * 2);
-  readonly tails: Float64Array | undefined;
+/** An entry's fields, in doubles from its start. The second double is two integers: the value, then the count. */
+const HEAD = 0;
+const PAYLOAD = 1;
+const TAIL = 2;
 
-  constructor(numeric: boolean) {
-    this.tails = numeric ? undefined : new Float64Array(PAGE_NODES * NODE_ENTRIES);
-  }
+/** The way to a leaf: the node at each level, leaf first, and the entry taken in it. */
+export interface Path {
+  readonly nodes: Int32Array;
+  readonly entries: Int32Array;
 }
 
-export function headOf(key: IndexKey): number {
+function headOf(key: IndexKey): number {
   if (typeof key === "number") return key;
   let head = 0;
   for (let i = 0; i < HEAD_CHARS; i++) head = head * HEAD_BASE + (i < key.length ? key.charCodeAt(i) + 1 : 0);
@@ -35,16 +37,23 @@ export function headOf(key: IndexKey): number {
 }
 
 export class TreeNodes {
-  readonly #pages: Page[] = [];
+  /** Two views of each page. */
+  readonly #doubles: Float64Array[] = [];
+  readonly #integers: Int32Array[] = [];
+  /** At a byte for each node, small enough to grow by copying. */
+  #sizes = new Uint8Array(PAGE_NODES);
+  readonly #entryDoubles: number;
   readonly #arena = new Arena();
   #count = 0;
   /** Free nodes form a list through the value of their first entry. */
   #firstFree = -1;
 
-  constructor(private readonly numeric: boolean) {}
+  constructor(private readonly numeric: boolean) {
+    this.#entryDoubles = numeric ? 2 : 3;
+  }
 
   get bytesHeld(): number {
-    return this.#pages.length * PAGE_NODES * NODE_ENTRIES * (this.numeric ? 16 : 24) + this.#arena.bytesHeld;
+    return this.#doubles.length * PAGE_NODES * NODE_ENTRIES * this.#entryDoubles * 8 + this.#arena.bytesHeld;
   }
 
   allocate(): number {
@@ -53,105 +62,135 @@ export class TreeNodes {
       this.#firstFree = this.value(node, 0);
       return node;
     }
-    if (this.#count === this.#pages.length * PAGE_NODES) this.#pages.push(new Page(this.numeric));
+    if (this.#count === this.#doubles.length * PAGE_NODES) this.#addPage();
     return this.#count++;
   }
 
   /** Takes back an empty node. */
   free(node: number): void {
-    this.#page(node).payloads[place(node, 0) * 2] = this.#firstFree;
+    this.#integers[node >> PAGE_SHIFT]![(this.#place(node, 0) + PAYLOAD) * 2] = this.#firstFree;
     this.#firstFree = node;
   }
 
   size(node: number): number {
-    return this.#page(node).sizes[node & (PAGE_NODES - 1)]!;
+    return this.#sizes[node]!;
   }
 
   value(node: number, at: number): number {
-    return this.#page(node).payloads[place(node, at) * 2]!;
+    return this.#integers[node >> PAGE_SHIFT]![(this.#place(node, at) + PAYLOAD) * 2]!;
   }
 
   /** Adds to an entry's count, and returns the sum. */
   addCount(node: number, at: number, change: number): number {
-    return (this.#page(node).payloads[place(node, at) * 2 + 1]! += change);
+    return (this.#integers[node >> PAGE_SHIFT]![(this.#place(node, at) + PAYLOAD) * 2 + 1]! += change);
   }
 
   key(node: number, at: number): IndexKey {
-    const { heads, tails } = this.#page(node);
-    let head = heads[place(node, at)]!;
-    if (!tails) return head;
+    let head = this.#page(node)[this.#place(node, at) + HEAD]!;
+    if (this.numeric) return head;
     let key = "";
     for (; head > 0; head = Math.floor(head / HEAD_BASE)) {
       if (head % HEAD_BASE > 0) key = String.fromCharCode((head % HEAD_BASE) - 1) + key;
     }
-    const tail = tails[place(node, at)]!;
+    const tail = this.#tail(node, at);
     if (tail === NO_TAIL) return key;
     const start = this.#arena.start(tail);
     return key + this.#arena.page(tail).toString("latin1", start, start + this.#arena.length(tail));
   }
 
-  /** Searches from entry `first` on. Returns the key's position, or if it is absent `~position` of where it goes. */
-  search(node: number, first: number, head: number, key: IndexKey): number {
-    const { heads, tails } = this.#page(node);
-    const base = place(node, 0);
-    let low = first;
-    let high = this.size(node);
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      let order = head - heads[base + middle]!;
-      if (order === 0 && tails) order = this.#compareTail(key as string, tails[base + middle]!);
-      if (order === 0) return middle;
-      if (order < 0) high = middle;
-      else low = middle + 1;
+  /**
+   * Follows a key down from the root, noting the path. Returns its position in its leaf, or if it is absent
+   * `~position` of where it goes. It is one function because a call would box each double that it passed.
+   */
+  descend(root: number, height: number, key: IndexKey, path: Path): number {
+    const width = this.#entryDoubles;
+    const head = headOf(key);
+    // The heads between which the node's keys lie, once the path has shown them.
+    let least = NaN;
+    let most = NaN;
+    for (let node = root, level = height; ; level--) {
+      const page = this.#page(node);
+      const base = this.#place(node, 0);
+      const size = this.size(node);
+      const share = (head - least) / (most - least);
+      const guessed = share >= 0 && share < 1;
+      let low = level > 0 ? 1 : 0;
+      let high = size;
+      let at = guessed ? Math.max(low, (share * size) | 0) : (low + high) >> 1;
+      // Strides that double move away from the guess, until halving what is left is the shorter move.
+      for (let stride = guessed ? 1 : NODE_ENTRIES; low < high; stride *= 2) {
+        let order = head - page[base + at * width + HEAD]!;
+        if (order === 0 && !this.numeric) order = this.#compareTail(key as string, page[base + at * width + TAIL]!);
+        if (order === 0) break;
+        if (order < 0) high = at;
+        else low = at + 1;
+        at = order < 0 ? Math.max(at - stride, (low + high) >> 1) : Math.min(at + stride, (low + high) >> 1);
+      }
+      path.nodes[level] = node;
+      if (level === 0) return low < high ? at : ~low;
+      if (low === high) at = low - 1;
+      path.entries[level] = at;
+      if (at > 0) least = page[base + at * width + HEAD]!;
+      if (at + 1 < size) most = page[base + (at + 1) * width + HEAD]!;
+      node = this.value(node, at);
     }
-    return ~low;
   }
 
   /** Adds an entry, with a count of one, to a node that has room. */
   insert(node: number, at: number, key: IndexKey, value: number): void {
     this.#shift(node, at, 1);
-    const { heads, payloads, tails } = this.#page(node);
-    const to = place(node, at);
-    heads[to] = headOf(key);
-    payloads[to * 2] = value;
-    payloads[to * 2 + 1] = 1;
-    if (tails) tails[to] = this.#storeTail(key as string);
+    const place = this.#place(node, at);
+    const integers = this.#integers[node >> PAGE_SHIFT]!;
+    this.#page(node)[place + HEAD] = headOf(key);
+    integers[(place + PAYLOAD) * 2] = value;
+    integers[(place + PAYLOAD) * 2 + 1] = 1;
+    if (!this.numeric) this.#page(node)[place + TAIL] = this.#storeTail(key as string);
   }
 
   remove(node: number, at: number): void {
-    const tail = this.#page(node).tails?.[place(node, at)] ?? NO_TAIL;
+    const tail = this.#tail(node, at);
     if (tail !== NO_TAIL) this.#arena.free(tail);
     this.#shift(node, at + 1, -1);
   }
 
   /** Moves the entries of `source` from `first` on to the end of `target`. */
   move(source: number, first: number, target: number): void {
-    const from = this.#page(source);
-    const to = this.#page(target);
-    const start = place(source, first);
-    const end = place(source, this.size(source));
-    const at = place(target, this.size(target));
-    to.heads.set(from.heads.subarray(start, end), at);
-    to.payloads.set(from.payloads.subarray(start * 2, end * 2), at * 2);
-    if (from.tails) to.tails!.set(from.tails.subarray(start, end), at);
-    to.sizes[target & (PAGE_NODES - 1)]! += end - start;
-    from.sizes[source & (PAGE_NODES - 1)] = first;
+    const start = this.#place(source, first) * 2;
+    const entries = this.#integers[source >> PAGE_SHIFT]!.subarray(start, this.#place(source, this.size(source)) * 2);
+    this.#integers[target >> PAGE_SHIFT]!.set(entries, this.#place(target, this.size(target)) * 2);
+    this.#sizes[target]! += this.size(source) - first;
+    this.#sizes[source] = first;
   }
 
-  #page(node: number): Page {
-    return this.#pages[node >> PAGE_SHIFT]!;
+  #page(node: number): Float64Array {
+    return this.#doubles[node >> PAGE_SHIFT]!;
+  }
+
+  /** Where an entry starts within its page, in doubles. */
+  #place(node: number, at: number): number {
+    return ((node & (PAGE_NODES - 1)) * NODE_ENTRIES + at) * this.#entryDoubles;
+  }
+
+  #tail(node: number, at: number): number {
+    return this.numeric ? NO_TAIL : this.#page(node)[this.#place(node, at) + TAIL]!;
+  }
+
+  #addPage(): void {
+    const page = new Float64Array(PAGE_NODES * NODE_ENTRIES * this.#entryDoubles);
+    this.#doubles.push(page);
+    this.#integers.push(new Int32Array(page.buffer));
+    if (this.#count < this.#sizes.length) return;
+    const sizes = new Uint8Array(2 * this.#count);
+    sizes.set(this.#sizes);
+    this.#sizes = sizes;
   }
 
   /** Slides the entries from `first` on by one place, and changes the node's size to match. */
   #shift(node: number, first: number, by: 1 | -1): void {
-    const { sizes, heads, payloads, tails } = this.#page(node);
-    const start = place(node, first);
-    const end = place(node, this.size(node));
-    sizes[node & (PAGE_NODES - 1)]! += by;
-    if (start === end) return;
-    heads.copyWithin(start + by, start, end);
-    payloads.copyWithin((start + by) * 2, start * 2, end * 2);
-    tails?.copyWithin(start + by, start, end);
+    const start = this.#place(node, first);
+    const end = this.#place(node, this.size(node));
+    this.#sizes[node]! += by;
+    if (start < end) this.#page(node).copyWithin(start + by * this.#entryDoubles, start, end);
   }
 
   #storeTail(key: string): number {
@@ -175,9 +214,4 @@ export class TreeNodes {
     }
     return key.length - length;
   }
-}
-
-/** An entry's position within its page. */
-function place(node: number, at: number): number {
-  return (node & (PAGE_NODES - 1)) * NODE_ENTRIES + at;
 }

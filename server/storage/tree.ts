@@ -4,11 +4,12 @@
 // entry for 1 must outlive the first version. In an inner node, entry i leads to the keys from its own up to that of
 // entry i + 1, and the key of entry 0 is never compared.
 import type { IndexKey, KeyRange } from "./keys.js";
-import { headOf, NODE_ENTRIES, TreeNodes } from "./tree-nodes.js";
+import { NODE_ENTRIES, type Path, TreeNodes } from "./tree-nodes.js";
 
 export const NOT_FOUND = -1;
 /** A node this small is merged into a neighbour, if they fit in one. */
 const SPARSE_ENTRIES = NODE_ENTRIES / 4;
+const RECENT_KEYS = 64;
 
 /** A stretch of an index, in the order in which it was read. */
 export interface Entries {
@@ -21,9 +22,11 @@ export class Tree {
   #root: number;
   /** The number of inner levels. */
   #height = 0;
-  /** The last descent: the node at each level, leaf first, and the entry taken in it. */
-  readonly #pathNodes = new Int32Array(32);
-  readonly #pathEntries = new Int32Array(32);
+  /** Of the last descent. */
+  readonly #path: Path = { nodes: new Int32Array(32), entries: new Int32Array(32) };
+  /** A transaction reads a row, changes it and commits it, which without these would be three descents. */
+  readonly #recentKeys = new Array<IndexKey | undefined>(RECENT_KEYS).fill(undefined);
+  readonly #recentSlots = new Int32Array(RECENT_KEYS);
 
   constructor(numeric: boolean) {
     this.#nodes = new TreeNodes(numeric);
@@ -35,14 +38,18 @@ export class Tree {
   }
 
   find(key: IndexKey): number {
+    const recent = recentPlaceOf(key);
+    if (this.#recentKeys[recent] === key) return this.#recentSlots[recent]!;
     const at = this.#descend(key);
-    return at < 0 ? NOT_FOUND : this.#nodes.value(this.#pathNodes[0]!, at);
+    if (at < 0) return NOT_FOUND;
+    this.#recentKeys[recent] = key;
+    return (this.#recentSlots[recent] = this.#nodes.value(this.#path.nodes[0]!, at));
   }
 
   /** Adds a use of the key, making its entry if this is the first. */
   acquire(key: IndexKey, slot: number): void {
     const at = this.#descend(key);
-    if (at >= 0) this.#nodes.addCount(this.#pathNodes[0]!, at, 1);
+    if (at >= 0) this.#nodes.addCount(this.#path.nodes[0]!, at, 1);
     else this.#insert(0, ~at, key, slot);
   }
 
@@ -50,10 +57,11 @@ export class Tree {
   release(key: IndexKey): number {
     const at = this.#descend(key);
     if (at < 0) throw new Error("an index lost a key that was in use");
-    const leaf = this.#pathNodes[0]!;
+    const leaf = this.#path.nodes[0]!;
     if (this.#nodes.addCount(leaf, at, -1) > 0) return NOT_FOUND;
     const slot = this.#nodes.value(leaf, at);
     this.#remove(0, at);
+    this.#recentKeys[recentPlaceOf(key)] = undefined;
     return slot;
   }
 
@@ -64,10 +72,10 @@ export class Tree {
     const step = reverse ? -1 : 1;
     let at = (found < 0 ? ~found : found) - (reverse ? 1 : 0);
     while (entries.keys.length < count) {
-      const leaf = this.#pathNodes[0]!;
+      const leaf = this.#path.nodes[0]!;
       if (at < 0 || at >= this.#nodes.size(leaf)) {
         if (!this.#stepSideways(step)) break;
-        at = this.#pathEntries[0]!;
+        at = this.#path.entries[0]!;
         continue;
       }
       const key = this.#nodes.key(leaf, at);
@@ -81,38 +89,28 @@ export class Tree {
 
   /** Records the path to the key's leaf, and returns the search of that leaf. */
   #descend(key: IndexKey): number {
-    const head = headOf(key);
-    let node = this.#root;
-    for (let level = this.#height; level > 0; level--) {
-      const found = this.#nodes.search(node, 1, head, key);
-      const at = found < 0 ? ~found - 1 : found;
-      this.#pathNodes[level] = node;
-      this.#pathEntries[level] = at;
-      node = this.#nodes.value(node, at);
-    }
-    this.#pathNodes[0] = node;
-    return this.#nodes.search(node, 0, head, key);
+    return this.#nodes.descend(this.#root, this.#height, key, this.#path);
   }
 
   /** Moves the path to the near end of the next or previous leaf, if there is one. */
   #stepSideways(step: number): boolean {
     let level = 1;
     for (; level <= this.#height; level++) {
-      const at = (this.#pathEntries[level]! += step);
-      if (at >= 0 && at < this.#nodes.size(this.#pathNodes[level]!)) break;
+      const at = (this.#path.entries[level]! += step);
+      if (at >= 0 && at < this.#nodes.size(this.#path.nodes[level]!)) break;
     }
     if (level > this.#height) return false;
     for (; level > 0; level--) {
-      const child = this.#nodes.value(this.#pathNodes[level]!, this.#pathEntries[level]!);
-      this.#pathNodes[level - 1] = child;
-      this.#pathEntries[level - 1] = step > 0 ? 0 : this.#nodes.size(child) - 1;
+      const child = this.#nodes.value(this.#path.nodes[level]!, this.#path.entries[level]!);
+      this.#path.nodes[level - 1] = child;
+      this.#path.entries[level - 1] = step > 0 ? 0 : this.#nodes.size(child) - 1;
     }
     return true;
   }
 
   #insert(level: number, at: number, key: IndexKey, value: number): void {
     const nodes = this.#nodes;
-    const node = this.#pathNodes[level]!;
+    const node = this.#path.nodes[level]!;
     if (nodes.size(node) < NODE_ENTRIES) {
       nodes.insert(node, at, key, value);
       return;
@@ -125,7 +123,7 @@ export class Tree {
     else nodes.insert(right, at - kept, key, value);
 
     if (level < this.#height) {
-      this.#insert(level + 1, this.#pathEntries[level + 1]! + 1, nodes.key(right, 0), right);
+      this.#insert(level + 1, this.#path.entries[level + 1]! + 1, nodes.key(right, 0), right);
       return;
     }
     this.#root = nodes.allocate();
@@ -136,22 +134,22 @@ export class Tree {
 
   #isLast(level: number): boolean {
     for (let above = level + 1; above <= this.#height; above++) {
-      if (this.#pathEntries[above] !== this.#nodes.size(this.#pathNodes[above]!) - 1) return false;
+      if (this.#path.entries[above] !== this.#nodes.size(this.#path.nodes[above]!) - 1) return false;
     }
     return true;
   }
 
   #remove(level: number, at: number): void {
     const nodes = this.#nodes;
-    const node = this.#pathNodes[level]!;
+    const node = this.#path.nodes[level]!;
     nodes.remove(node, at);
     if (level === this.#height) {
       this.#lowerRoot();
     } else if (nodes.size(node) === 0) {
       nodes.free(node);
-      this.#remove(level + 1, this.#pathEntries[level + 1]!);
+      this.#remove(level + 1, this.#path.entries[level + 1]!);
     } else if (nodes.size(node) < SPARSE_ENTRIES) {
-      const position = this.#pathEntries[level + 1]!;
+      const position = this.#path.entries[level + 1]!;
       if (!this.#mergeLeft(level, position)) this.#mergeLeft(level, position + 1);
     }
   }
@@ -159,7 +157,7 @@ export class Tree {
   /** Merges the parent's child at `position` into the one before it, if both exist and fit. */
   #mergeLeft(level: number, position: number): boolean {
     const nodes = this.#nodes;
-    const parent = this.#pathNodes[level + 1]!;
+    const parent = this.#path.nodes[level + 1]!;
     if (position === 0 || position === nodes.size(parent)) return false;
     const left = nodes.value(parent, position - 1);
     const right = nodes.value(parent, position);
@@ -185,4 +183,10 @@ export class Tree {
       this.#height--;
     }
   }
+}
+
+/** Keys differ most near their ends. */
+function recentPlaceOf(key: IndexKey): number {
+  if (typeof key === "number") return key & (RECENT_KEYS - 1);
+  return (key.charCodeAt(key.length - 1) + 7 * key.charCodeAt(Math.max(0, key.length - 2))) & (RECENT_KEYS - 1);
 }
