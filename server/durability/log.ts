@@ -19,7 +19,8 @@ export type Waiter = (durable: boolean) => void;
 
 export interface LogHost {
   nowUs(): number;
-  afterMicrotasks(callback: () => void): void;
+  /** Calls back when no more records are about to follow. */
+  whenBatchEnds(callback: () => void): void;
   /** Comes before the waiters hear of it. `waitedUs` is absent when no flush was waited for. */
   onDurable(record: number, waitedUs?: number): void;
   onFailure(error: unknown): void;
@@ -27,8 +28,9 @@ export interface LogHost {
 
 class Group {
   readonly waiters: Waiter[] = [];
-  /** When it was first asked to be flushed. */
+  /** When it was first asked to be flushed, and when the batch that asked had ended. */
   wantedAtUs = Infinity;
+  readyAtUs = Infinity;
 
   constructor(
     readonly firstRecord: number,
@@ -49,7 +51,6 @@ export class Log {
   #filling: Group;
   #flushing: Group | undefined;
   #spare = new ByteWriter();
-  #busy = false;
   #closed = false;
 
   constructor(
@@ -104,13 +105,17 @@ export class Log {
   }
 
   #wantFlush(): void {
-    if (this.#filling.wantedAtUs === Infinity) this.#filling.wantedAtUs = this.host.nowUs();
-    if (this.#busy) return;
-    this.#busy = true;
-    this.host.afterMicrotasks(this.#flush);
+    if (this.#filling.wantedAtUs !== Infinity) return;
+    this.#filling.wantedAtUs = this.host.nowUs();
+    this.host.whenBatchEnds(this.#onBatchEnd);
   }
 
-  readonly #flush = (): void => {
+  readonly #onBatchEnd = (): void => {
+    this.#filling.readyAtUs = this.host.nowUs();
+    if (!this.#flushing && !this.failed) this.#flush();
+  };
+
+  #flush(): void {
     const group = (this.#flushing = this.#filling);
     const last = this.last;
     this.#filling = new Group(last + 1, this.#spare);
@@ -118,14 +123,13 @@ export class Log {
       () => this.#onFlushed(group, last),
       (error: unknown) => this.#onFailed(group, error),
     );
-  };
+  }
 
   #onFlushed(group: Group, last: number): void {
     this.#flushing = undefined;
     this.#spare = group.block.bytes.length > BUFFER_BYTES_KEPT ? new ByteWriter() : group.block;
-    if (last > this.durable) this.host.onDurable((this.durable = last), this.host.nowUs() - group.wantedAtUs);
-    if (this.#filling.wantedAtUs === Infinity) this.#busy = false;
-    else this.#flush();
+    if (last > this.durable) this.host.onDurable((this.durable = last), this.host.nowUs() - group.readyAtUs);
+    if (this.#filling.readyAtUs !== Infinity) this.#flush();
     for (const waiter of group.waiters) waiter(true);
   }
 

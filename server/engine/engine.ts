@@ -85,7 +85,7 @@ function assemble(options: EngineOptions, store: Store, writer: SegmentWriter | 
   const reclaim = (): boolean => store.reclaim(VERSIONS_PER_CHORE);
   const host: LogHost = {
     nowUs: () => clock.nowUs(),
-    afterMicrotasks: (callback) => clock.afterMicrotasks(callback),
+    whenBatchEnds: (callback) => scheduler.whenBatchEnds(callback),
     onDurable(record, waitedUs) {
       store.markDurable(record);
       scheduler.defer(reclaim);

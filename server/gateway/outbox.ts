@@ -23,6 +23,7 @@ interface Stream {
 export class Outbox implements Replies {
   #frame: Frame | undefined;
   #frameBytes = 0;
+  #hurried = false;
   /** They take turns, so that a value of two pieces does not wait for one of a thousand. */
   readonly #streams: Stream[] = [];
   #streamBytes = 0;
@@ -38,7 +39,9 @@ export class Outbox implements Replies {
   reply(request: number, verdict: Verdict): void {
     if (verdict.status !== "committed" || verdict.value.length <= CHUNK_BYTES) {
       const reply = toReply(request, verdict);
-      (this.#open(reply.value?.length ?? reply.error?.message?.length ?? 0).replies ??= []).push(reply);
+      // What a flush has released is a batch already.
+      const patient = this.core.scheduler.inTurn || verdict.status === "rejected";
+      (this.#open(reply.value?.length ?? reply.error?.message?.length ?? 0, patient).replies ??= []).push(reply);
       return;
     }
     const { receipt } = verdict;
@@ -70,19 +73,21 @@ export class Outbox implements Replies {
     this.#flush();
   }
 
-  /** The frame with room for this many more bytes. */
-  #open(bytes: number): Frame {
+  /** The frame with room for this many more bytes. What is `patient` may wait for the scheduler's batch to end. */
+  #open(bytes: number, patient = false): Frame {
     if (this.#frameBytes >= FRAME_BYTES_TARGET) this.#flush();
     this.#frameBytes += bytes + REPLY_BYTES;
-    if (this.#frame) return this.#frame;
-    this.core.clock.afterMicrotasks(this.#flush);
-    return (this.#frame = {});
+    if (!patient && !this.#hurried) this.core.clock.afterMicrotasks(this.#flush);
+    else if (!this.#frame) this.core.scheduler.whenBatchEnds(this.#flush);
+    this.#hurried ||= !patient;
+    return (this.#frame ??= {});
   }
 
   readonly #flush = (): void => {
     const frame = this.#frame;
     this.#frame = undefined;
     this.#frameBytes = 0;
+    this.#hurried = false;
     if (frame) this.#write(frame);
   };
 

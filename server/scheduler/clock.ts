@@ -1,3 +1,5 @@
+import { performance } from "node:perf_hooks";
+
 /** Time and the event loop, as the engine sees them. Tests and the simulator supply a virtual one. */
 export interface Clock {
   /** Monotonic. Only this decides a deadline. */

@@ -8,6 +8,7 @@ import type { Clock } from "./clock.js";
 import type { Estimate } from "./estimate.js";
 import { Heap } from "./heap.js";
 import type { Job, JobState } from "./job.js";
+import { OutputBatch } from "./output-batch.js";
 import { ReadyQueue } from "./ready-queue.js";
 import { TimeFence } from "./time-fence.js";
 import { demoted, isMoreUrgent, POLICIES, type SchedulerName } from "./urgency.js";
@@ -27,7 +28,8 @@ export class Scheduler {
   readonly #queue = new ReadyQueue();
   readonly #fence = new TimeFence(this.#queue);
   readonly #live = new Heap<Job>((a, b) => a.expiresAtUs < b.expiresAtUs);
-  readonly #chores = new Set<Chore>();
+  readonly #chores: Chore[] = [];
+  readonly #output = new OutputBatch();
   #arrivals = 0;
   #running: Job | undefined = undefined;
   #phase: "idle" | "due" | "dispatching" | "waiting" = "idle";
@@ -50,6 +52,11 @@ export class Scheduler {
 
   get replyDelay(): Estimate {
     return this.#fence.replyDelay;
+  }
+
+  /** Whether jobs are being run just now, as opposed to sockets and the disk being served. */
+  get inTurn(): boolean {
+    return this.#phase === "dispatching" || this.#phase === "waiting";
   }
 
   submit(job: Job): void {
@@ -100,6 +107,7 @@ export class Scheduler {
     const nowUs = this.clock.nowUs();
     this.#move(job, "done", nowUs);
     this.#live.remove(job);
+    this.#output.onFinished(job, nowUs);
     if (job.started) job.kind.cost.add(job.runningUs, nowUs);
     else this.#leaveFence(job);
     if (this.#phase === "idle") this.#setWake();
@@ -110,9 +118,15 @@ export class Scheduler {
     if (this.#phase === "waiting" && !this.#running) this.#dispatch();
   }
 
+  /** Runs a write to the disk or a socket when the batch that it belongs to ends. See output-batch.ts. */
+  whenBatchEnds(output: () => void): void {
+    if (this.#phase === "idle") this.clock.afterMicrotasks(output);
+    else this.#output.hold(output);
+  }
+
   /** Runs a chore, a little in each turn, until it is done. */
   defer(chore: Chore): void {
-    this.#chores.add(chore);
+    if (!this.#chores.includes(chore)) this.#chores.push(chore);
     this.#requestTurn();
   }
 
@@ -177,15 +191,13 @@ export class Scheduler {
   #endTurn(): void {
     const workEndUs = this.clock.nowUs();
     let nowUs = workEndUs;
-    // A chore with more to do goes to the back, where this loop will meet it again.
-    for (const chore of this.#chores) {
-      this.#chores.delete(chore);
-      if (chore()) this.#chores.add(chore);
-      if ((nowUs = this.clock.nowUs()) >= workEndUs + CHORES_US) break;
+    for (let chore; nowUs < workEndUs + CHORES_US && (chore = this.#chores.shift()); nowUs = this.clock.nowUs()) {
+      if (chore()) this.defer(chore);
     }
     this.#fence.onTurnEnd(nowUs, workEndUs - this.#turnStartUs);
     this.#phase = "idle";
-    if (this.#queue.first || this.#chores.size > 0 || this.#nextExpiryUs() <= nowUs) this.#requestTurn();
+    this.#output.onTurnEnd(this.#queue.first, nowUs);
+    if (this.#queue.first || this.#chores.length > 0 || this.#nextExpiryUs() <= nowUs) this.#requestTurn();
     else this.#setWake();
   }
 

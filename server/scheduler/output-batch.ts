@@ -1,0 +1,36 @@
+// When to hand finished work to the disk and the sockets.
+//
+// Each such system call can cost as much as several transactions, so under a backlog one for every slice would take a
+// fifth of the thread. Output is therefore held while the next job is as urgent and will add to it, for a small part
+// of the tightest slack. It is never held for a timer, for a long job, or for anything less urgent.
+import type { Job } from "./job.js";
+
+const HOLD_US_MAX = 1_500;
+const HOLD_SLACK_PART = 1 / 16;
+
+export class OutputBatch {
+  #outputs: (() => void)[] = [];
+  #level = -Infinity;
+  #dueAtUs = Infinity;
+
+  hold(output: () => void): void {
+    this.#outputs.push(output);
+  }
+
+  onFinished({ urgency, timing }: Job, nowUs: number): void {
+    const holdUs = Math.min(HOLD_US_MAX, (timing.deadlineAtUs - nowUs) * HOLD_SLACK_PART);
+    this.#level = Math.max(this.#level, urgency.level);
+    this.#dueAtUs = Math.min(this.#dueAtUs, nowUs + holdUs);
+  }
+
+  onTurnEnd(next: Job | undefined, nowUs: number): void {
+    const outputs = this.#outputs;
+    const growing = next !== undefined && !next.started && next.urgency.level >= this.#level;
+    if (outputs.length > 0 && growing && nowUs < this.#dueAtUs) return;
+    this.#level = -Infinity;
+    this.#dueAtUs = Infinity;
+    if (outputs.length === 0) return;
+    this.#outputs = [];
+    for (const output of outputs) output();
+  }
+}
