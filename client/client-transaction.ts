@@ -60,7 +60,7 @@ class Attempt implements Performer {
     if (!promise) return;
     this.#waiting.delete(number);
     try {
-      if (error) throw fromWireError(error as wire.Error);
+      if (error) throw fromWireError(error);
       promise.resolve(decodeValue(value));
     } catch (failure) {
       void this.#failures.fail(promise, failure);

@@ -164,7 +164,7 @@ export class Database<A extends App = App> {
     try {
       return this.#dispatcher.submit(prepare()) as Promise<Result>;
     } catch (error) {
-      return Promise.reject(error as Error);
+      return Promise.reject(error);
     }
   }
 }

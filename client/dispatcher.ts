@@ -71,9 +71,9 @@ export class Dispatcher implements LinkListener {
   }
 
   onFrame({ stepReplies, restarts, replies }: wire.ServerFrame, arrivedAtUs: number): void {
-    for (const reply of stepReplies as wire.StepReply[]) this.#transaction(reply)?.onStepReply(reply);
-    for (const restart of restarts as wire.Restart[]) this.#transaction(restart)?.onRestart(restart.attempt);
-    for (const reply of replies as wire.Reply[]) {
+    for (const reply of stepReplies) this.#transaction(reply)?.onStepReply(reply);
+    for (const restart of restarts) this.#transaction(restart)?.onRestart(restart.attempt);
+    for (const reply of replies) {
       // A call that was given up on is not settled with the server, so that `db.outcome` can still find it.
       const pending = this.#inFlight.get(toNumber(reply.request));
       if (pending) this.#onReply(pending, reply, arrivedAtUs);

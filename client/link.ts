@@ -163,7 +163,7 @@ export class Link {
     } catch {
       return this.#lose("the server does not speak duedb's protocol");
     }
-    if (frame.fatal) return this.#lose(fromWireError(frame.fatal as wire.Error).message);
+    if (frame.fatal) return this.#lose(fromWireError(frame.fatal).message);
     this.#silentBeats = 0;
     if (this.congested) this.congested = this.socket.bufferedAmount > UNSENT_BYTES_MAX;
     if (frame.pong !== null) this.offset.onPong(frame.pong, frame.sentAtUs, arrivedAtUs);
@@ -177,7 +177,7 @@ export class Link {
     const handshake = this.#handshake!;
     if (handshake.pongs === 0) {
       if (welcome?.version !== WIRE_VERSION) return this.#lose(`the server does not speak version ${WIRE_VERSION}`);
-      this.welcome = welcome as wire.Welcome;
+      this.welcome = welcome;
     }
     if (handshake.pongs++ < FIRST_PINGS) return this.#ping();
     this.#handshake = undefined;
@@ -185,7 +185,7 @@ export class Link {
   }
 
   #assemble({ chunks, stepReplies, replies }: wire.ServerFrame): void {
-    for (const { stream, piece } of chunks as wire.Chunk[]) {
+    for (const { stream, piece } of chunks) {
       if (!this.#streams.has(stream)) this.#streams.set(stream, []);
       this.#streams.get(stream)!.push(piece);
     }

@@ -1,4 +1,4 @@
-import { checkDuration, checkOptions, checkOwnId, checkPriority, invalidArgument } from "../proto/checks.js";
+import { checkDuration, checkOptions, checkOwnId, checkPriority, invalidArgument, isObject } from "../proto/checks.js";
 
 /** When a request is due, and how much it matters. */
 export interface Timing {
@@ -22,7 +22,7 @@ export function checkTiming(timing: unknown, known = TIMING_OPTIONS): asserts ti
   if (withinMs !== undefined) checkDuration("withinMs", withinMs);
   if (priority !== undefined) checkPriority(priority);
   if (soft !== undefined && typeof soft !== "boolean") throw invalidArgument("soft", "true or false", soft);
-  if (signal !== undefined && typeof (signal as Partial<AbortSignal> | null)?.addEventListener !== "function") {
+  if (signal !== undefined && !(isObject(signal) && typeof signal.addEventListener === "function")) {
     throw invalidArgument("signal", "an AbortSignal", signal);
   }
   if (id !== undefined) checkOwnId(id);

@@ -20,11 +20,17 @@ export const ACTIONS: Readonly<Record<Operation, wire.Action>> = {
   delete: wire.Action.DELETE,
   scan: wire.Action.SCAN,
 };
-export const OPERATIONS = new Map(Object.entries(ACTIONS).map(([name, action]) => [action, name as Operation]));
+export const OPERATIONS = byCode(ACTIONS);
 
-/** In the order of the wire's enums. */
-const STAGES: readonly Missed["stage"][] = ["queue", "lock", "run"];
-const REASONS: readonly Rejected["reason"][] = ["overload", "no_chance", "offline"];
+/** Only a client can tell that the time went on the network, so the wire has no such stage. */
+const STAGES = { queue: wire.Stage.QUEUE, lock: wire.Stage.LOCK, run: wire.Stage.RUN, network: undefined };
+const REASONS = { overload: wire.Reason.OVERLOAD, no_chance: wire.Reason.NO_CHANCE, offline: wire.Reason.OFFLINE };
+const STAGE_NAMES = byCode<Missed["stage"]>(STAGES);
+const REASON_NAMES = byCode<Rejected["reason"]>(REASONS);
+
+function byCode<Name extends string>(codes: Record<Name, number | undefined>): Map<number | undefined, Name> {
+  return new Map(Object.entries<number | undefined>(codes).map(([name, code]) => [code, name as Name]));
+}
 
 /** A `uint64` field, which protobufjs gives as an object. */
 export function toNumber(value: number | { toNumber(): number }): number {
@@ -45,9 +51,9 @@ export function toReply(request: number, verdict: Verdict): wire.Reply.$Properti
     case "committed":
       return { request, value: verdict.value, receipt: verdict.receipt };
     case "missed":
-      return { request, status: wire.Status.MISSED, stage: STAGES.indexOf(verdict.stage) };
+      return { request, status: wire.Status.MISSED, stage: STAGES[verdict.stage] };
     case "rejected": {
-      const reason = REASONS.indexOf(verdict.reason);
+      const reason = REASONS[verdict.reason];
       return { request, status: wire.Status.REJECTED, reason, retryAfterMs: verdict.retryAfterMs };
     }
     case "cancelled":
@@ -64,9 +70,13 @@ export function fromReply(reply: wire.Reply): Verdict {
     case wire.Status.COMMITTED:
       return { status: "committed", value: reply.value };
     case wire.Status.MISSED:
-      return { status: "missed", stage: STAGES[reply.stage] ?? "run" };
+      return { status: "missed", stage: STAGE_NAMES.get(reply.stage) ?? "run" };
     case wire.Status.REJECTED:
-      return { status: "rejected", reason: REASONS[reply.reason] ?? "overload", retryAfterMs: reply.retryAfterMs };
+      return {
+        status: "rejected",
+        reason: REASON_NAMES.get(reply.reason) ?? "overload",
+        retryAfterMs: reply.retryAfterMs,
+      };
     case wire.Status.CANCELLED:
       return { status: "cancelled" };
     case wire.Status.FAILED:

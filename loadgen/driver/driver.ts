@@ -116,7 +116,10 @@ export class Driver {
     const withinMs = this.pace.deadlineMs - lagUs / 1000;
     tally.offered++;
     recordUs(this.lagUs, lagUs);
-    if (withinMs <= 0) return void tally.fates.dropped++;
+    if (withinMs <= 0) {
+      tally.fates.dropped++;
+      return undefined;
+    }
     this.#unanswered++;
     const db = this.connections[this.#sent++ % this.connections.length]!;
     return lane.requestClass.send(db, this.#random, { withinMs }).then(

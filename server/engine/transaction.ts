@@ -54,7 +54,6 @@ export class Transaction extends Job {
     try {
       result = Promise.resolve(this.work.body(attempt, this.caller.args));
     } catch (error) {
-      // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors
       result = Promise.reject(error);
     }
     void result.then(

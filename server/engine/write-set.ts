@@ -42,7 +42,7 @@ export class WriteSet {
 
   #index(write: Write): void {
     let byKey = (this.#byTable ??= new Map<StoredTable, Map<IndexKey, Write>>()).get(write.table);
-    if (!byKey) this.#byTable.set(write.table, (byKey = new Map()));
+    if (!byKey) this.#byTable.set(write.table, (byKey = new Map<IndexKey, Write>()));
     byKey.set(write.key, write);
   }
 }

@@ -90,10 +90,10 @@ export class Connection {
       throw new DueError("protocol_error", "the first frame, and no other, must have a hello");
     }
     const session = (this.#session ??= this.#greet(frame.hello!));
-    for (const request of frame.requests) session.submit(request as wire.Request);
-    for (const step of frame.steps) session.step(step as wire.Step);
+    for (const request of frame.requests) session.submit(request);
+    for (const step of frame.steps) session.step(step);
     for (const request of frame.cancels) session.cancel(toNumber(request));
-    for (const inquiry of frame.inquiries) session.inquire(inquiry as wire.Inquiry);
+    for (const inquiry of frame.inquiries) session.inquire(inquiry);
     if (frame.settled.length > 0) session.settle(frame.settled.map(toNumber));
     if (frame.ping !== null) this.#outbox.send({ pong: frame.ping });
     if (frame.goodbye) this.#saidGoodbye = true;

@@ -41,8 +41,8 @@ function rangeOf(index: IndexSchema, { prefix = [], gt, gte, lt, lte }: ScanOpti
   const leading = asList(prefix);
   const keysOf = (bound: unknown): KeyRange => keysStartingWith(index, [...leading, ...asList(bound)]);
   let { low, high } = keysOf([]);
-  const raise = (key: IndexKey): void => void (key > low && (low = key));
-  const lower = (key: IndexKey): void => void (key < high && (high = key));
+  const raise = (key: IndexKey): IndexKey => (low = key > low ? key : low);
+  const lower = (key: IndexKey): IndexKey => (high = key < high ? key : high);
 
   // Null is not greater than anything, although it sorts last.
   const bounded = gt !== undefined || gte !== undefined || lt !== undefined || lte !== undefined;
