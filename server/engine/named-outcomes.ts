@@ -61,6 +61,10 @@ export class NamedOutcomes {
     }
   }
 
+  isHeld(id: string): boolean {
+    return this.#busy.get(id) !== undefined;
+  }
+
   release(id: string): void {
     const next = this.#busy.get(id)!.shift();
     if (next) this.core.clock.afterMicrotasks(next);

@@ -123,7 +123,7 @@ export class Session {
       return this.replies.reply(number, { status: "failed", error });
     }
     const refusal = this.#refusal(number);
-    if (refusal) return this.replies.reply(number, (call.id && this.#recordedCommit(call.id)) || refusal);
+    if (refusal) return this.replies.reply(number, (call.id && this.#firstOutcome(call.id)) || refusal);
     this.#calls.set(number, call);
     if (call.id) this.engine.named.acquire(call.id, () => call.start());
     else call.start();
@@ -241,10 +241,11 @@ export class Session {
     return { status: "rejected", reason: "overload", retryAfterMs: 100 };
   }
 
-  /** A write that is sent again must not hear "no effect" when its first sending committed. */
-  #recordedCommit(id: string): Verdict | undefined {
-    const recorded = this.engine.named.recorded(id);
-    return recorded?.status === "failed" ? { status: "unknown" } : recorded;
+  /** A write that is sent again must not hear "no effect" when its first sending committed, or still may. */
+  #firstOutcome(id: string): Verdict | undefined {
+    const { named } = this.engine;
+    const recorded = named.recorded(id);
+    return recorded?.status === "failed" || (!recorded && named.isHeld(id)) ? { status: "unknown" } : recorded;
   }
 
   #whenFinal(request: number, then: () => void): void {

@@ -54,10 +54,11 @@ export class VirtualClock implements Clock {
     return new Promise((wake) => this.wakeAt(this.#nowUs + us, wake));
   }
 
-  /** Runs the loop until nothing is left to do, or nothing before `untilUs`. */
+  /** Runs the loop until nothing is left to do, or `untilUs` has come. */
   async run(untilUs = Infinity): Promise<void> {
     for (;;) {
       await new Promise((drained) => void Promise.resolve().then(() => process.nextTick(drained)));
+      if (this.#nowUs > untilUs && this.#ticks.length === 0) break;
       const next =
         this.#ticks.shift() ?? this.#takeTimer(this.#nowUs) ?? this.#turns.shift() ?? this.#takeTimer(untilUs);
       if (!next) break;

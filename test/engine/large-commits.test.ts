@@ -1,0 +1,57 @@
+// A large write is logged and installed in slices, and must still appear all at once.
+import { expect, test } from "vitest";
+import type { Tx } from "../../proto/tx.js";
+import { accounts, balances, deposit, openBank } from "../support/bank.js";
+import { NO_LEFTOVERS } from "../support/virtual-server.js";
+
+const ROWS = 1_000;
+
+async function replaceAll(tx: Tx) {
+  for (let id = 0; id < ROWS; id++) {
+    await tx.delete(accounts, id);
+    await tx.insert(accounts, { id: ROWS + id, cents: 7 });
+  }
+}
+
+test("no reader, and no power cut, ever finds half of it", async () => {
+  const server = await openBank(ROWS);
+  server.clock.tickUs = 5;
+  const large = server.run({ priority: 0 }, replaceAll);
+  const ends = async (tx: Tx) => [!!(await tx.get(accounts, 0)), !!(await tx.get(accounts, 2 * ROWS - 1))].join();
+  const readers = [];
+  const recovered = new Set<string>();
+  for (let flushes = -1, after = 10; after > 0; after -= large.status === "pending" ? 0 : 1) {
+    readers.push(server.run({ priority: 7 }, ends), server.run({ priority: 7, reads: [accounts] }, ends));
+    await server.pass(0.4);
+    if (flushes === server.disk.flushes) continue;
+    flushes = server.disk.flushes;
+    const cents = await balances(await server.restart());
+    recovered.add(`${cents.length} of ${[...new Set(cents)].join()}`);
+  }
+  await server.pass(100);
+  expect(new Set(readers.map(({ value }) => value))).toEqual(new Set(["true,false", "false,true"]));
+  expect([...recovered]).toEqual([`${ROWS} of 100`, `${ROWS} of 7`]);
+  expect(server.disk.flushes).toBeGreaterThan(5);
+  expect(server.leftovers).toEqual(NO_LEFTOVERS);
+});
+
+test("one that is restarted at any point leaves no trace of that attempt", async () => {
+  const restarts = new Set<number>();
+  for (let afterMs = 1; afterMs < 18; afterMs++) {
+    const server = await openBank(ROWS);
+    server.clock.tickUs = 5;
+    const large = server.run({ priority: 0 }, async (tx) => {
+      const { cents } = (await tx.get(accounts, 0))!;
+      for (let id = 0; id < 2 * ROWS; id++) await tx.put(accounts, { id, cents });
+    });
+    server.after(afterMs, () => server.run({ priority: 7 }, (tx) => deposit(tx, 0, 1)));
+    await server.pass(200);
+    restarts.add(large.transaction.restarts);
+    const rest = large.transaction.restarts > 0 ? 101 : 100;
+    for (const each of [server, await server.restart()]) {
+      expect(await balances(each)).toEqual([101, ...Array(2 * ROWS - 1).fill(rest)]);
+    }
+    expect(server.leftovers).toEqual(NO_LEFTOVERS);
+  }
+  expect([...restarts]).toEqual([1, 0]);
+});

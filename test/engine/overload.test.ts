@@ -1,0 +1,124 @@
+// Promise 4: past capacity the on-time rate stays flat, and the lowest priority is shed first.
+import { expect, test } from "vitest";
+import { Random } from "../../loadgen/random.js";
+import { procedure } from "../../server/engine/app.js";
+import type { SchedulerName } from "../../server/scheduler/urgency.js";
+import { VirtualClock } from "../../server/scheduler/virtual-clock.js";
+import { deposit, openBank } from "../support/bank.js";
+import type { Ticket } from "../support/virtual-server.js";
+
+const STEPS = 4;
+const COST_US = 200;
+const ACCOUNTS = 2_000;
+const DEADLINE_MS = 20;
+const RUN_MS = 400;
+const CAPACITY = (RUN_MS * 1000) / COST_US;
+
+interface Stream {
+  /** As a multiple of the capacity. */
+  load: number;
+  priority?: number;
+  fromMs?: number;
+  untilMs?: number;
+}
+
+async function open(scheduler?: SchedulerName) {
+  const clock = new VirtualClock();
+  const work = procedure(async (tx, { id, costUs = COST_US }: { id: number; costUs?: number }) => {
+    for (let step = 0; step < STEPS; step++) clock.spend((await deposit(tx, id, 1)) && costUs / STEPS);
+  });
+  return openBank(ACCOUNTS, { clock, scheduler, procedures: { work } });
+}
+
+/** Offers Poisson streams, each from a client of its own. Deadlines count from the planned send. */
+async function offer(streams: Stream[], scheduler?: SchedulerName) {
+  const server = await open(scheduler);
+  const random = new Random(1);
+  const clients = [];
+  while (clients.length < streams.length) clients.push(await server.connect());
+  const startUs = server.clock.nowUs();
+  const sent = streams.map(({ load, priority, fromMs = 0, untilMs = RUN_MS }, at) => {
+    const requests: { plannedUs: number; ticket: Ticket }[] = [];
+    for (let us = fromMs * 1000; us < untilMs * 1000; us -= (Math.log(1 - random.next()) * COST_US) / load) {
+      const timing = { priority, deadlineAtUs: startUs + us + DEADLINE_MS * 1000 };
+      const plannedUs = startUs + us;
+      const args = { id: random.below(ACCOUNTS) };
+      server.clock.wakeAt(plannedUs, () =>
+        requests.push({ plannedUs, ticket: clients[at].call("work", args, timing) }),
+      );
+    }
+    return requests;
+  });
+  await server.pass(RUN_MS + 100);
+  return sent.map((requests) => {
+    const count = (status: string) => requests.filter(({ ticket }) => ticket.status === status).length;
+    const onTime = requests.filter(({ plannedUs, ticket }) => {
+      return ticket.status === "committed" && ticket.answeredAtUs <= plannedUs + DEADLINE_MS * 1000;
+    }).length;
+    return { offered: requests.length, onTime, missed: count("missed"), rejected: count("rejected") };
+  });
+}
+
+test("below capacity nothing is refused", async () => {
+  const [{ offered, onTime }] = await offer([{ load: 0.8 }]);
+  expect(onTime).toBe(offered);
+});
+
+test.each([1.2, 2, 4, 10])("at %d times the capacity the on-time rate is still the capacity", async (load) => {
+  const [{ offered, onTime, rejected }] = await offer([{ load }]);
+  expect(onTime).toBeGreaterThan(0.97 * CAPACITY);
+  expect(rejected).toBeGreaterThan(0.97 * (offered - onTime));
+});
+
+test("under fifo the same overload collapses", async () => {
+  const [{ onTime, rejected }] = await offer([{ load: 2 }], "fifo");
+  expect(onTime).toBeLessThan(0.2 * CAPACITY);
+  expect(rejected).toBe(0);
+});
+
+test("the lowest priority is shed first", async () => {
+  const [high, middle, low] = await offer([
+    { load: 0.3, priority: 7 },
+    { load: 0.4, priority: 4 },
+    { load: 2, priority: 1 },
+  ]);
+  expect([high.onTime, middle.onTime]).toEqual([high.offered, middle.offered]);
+  expect(high.onTime + middle.onTime + low.onTime).toBeGreaterThan(0.95 * CAPACITY);
+});
+
+test("a client that floods does not starve another of the same priority", async () => {
+  const [, modest] = await offer([{ load: 8 }, { load: 0.2, fromMs: 50 }]);
+  expect(modest.onTime).toBeGreaterThan(0.99 * modest.offered);
+});
+
+test("once a burst has drained, nothing more is refused", async () => {
+  const [burst, after] = await offer([
+    { load: 4, untilMs: 200 },
+    { load: 0.5, fromMs: 200 + DEADLINE_MS },
+  ]);
+  expect(burst.rejected).toBeGreaterThan(burst.offered / 2);
+  expect(after.onTime).toBe(after.offered);
+});
+
+test("work that cannot finish in time is refused without running, until its cost is worth measuring anew", async () => {
+  const server = await open();
+  const client = await server.connect();
+  for (let id = 0; id < 8; id++) client.call("work", { id, costUs: 5_000 });
+  await server.pass(50);
+  const hopeless = client.call("work", { id: 0 }, { withinMs: 2 });
+  await server.pass(200);
+  const later = client.call("work", { id: 0 }, { withinMs: 2 });
+  await server.pass(10);
+  expect(hopeless).toMatchObject({ verdict: { status: "rejected", reason: "no_chance" }, latencyUs: 0 });
+  expect(later.status).toBe("committed");
+});
+
+test("one slow run does not lock a procedure out", async () => {
+  const server = await open();
+  const client = await server.connect();
+  client.call("work", { id: 0, costUs: 500_000 });
+  await server.pass(501);
+  const next = [1, 2, 3].map((id) => client.call("work", { id }, { withinMs: 2 }));
+  await server.pass(10);
+  expect(next.map(({ status }) => status)).toEqual(["committed", "committed", "committed"]);
+});

@@ -1,0 +1,205 @@
+// The real engine on a virtual clock and a simulated disk.
+import { expect } from "vitest";
+import { PRIORITY_DEFAULT } from "../../proto/checks.js";
+import { decodeValue } from "../../proto/decode-value.js";
+import { encodeValue } from "../../proto/encode-value.js";
+import type { DueError } from "../../proto/errors.js";
+import { wire } from "../../proto/messages.js";
+import type { Verdict } from "../../proto/outcomes.js";
+import type { Table } from "../../proto/tables.js";
+import type { Declarations, Procedures, Tx } from "../../proto/tx.js";
+import { PROTOCOLS } from "../../server/concurrency/protocols.js";
+import { defineApp } from "../../server/engine/app.js";
+import { type Engine, type EngineOptions, openEngine } from "../../server/engine/engine.js";
+import { type Limits, withDefaultLimits } from "../../server/engine/limits.js";
+import { Session } from "../../server/engine/session.js";
+import { Transaction } from "../../server/engine/transaction.js";
+import { procedureWork } from "../../server/engine/works.js";
+import { Share } from "../../server/scheduler/job.js";
+import { VirtualClock } from "../../server/scheduler/virtual-clock.js";
+import { SimulatedDisk } from "./simulated-disk.js";
+
+export interface VirtualOptions extends Partial<Pick<EngineOptions, "scheduler" | "durability" | "protocol">> {
+  tables?: readonly Table[];
+  procedures?: Procedures;
+  limits?: Partial<Limits>;
+  clock?: VirtualClock;
+  files?: Record<string, Uint8Array>;
+}
+
+export interface RunTiming {
+  withinMs?: number;
+  priority?: number;
+  soft?: boolean;
+}
+
+/** One request, and in time its only verdict. */
+export class Ticket {
+  status: Verdict["status"] | "pending" = "pending";
+  verdict?: Verdict;
+  value: unknown;
+  error?: DueError;
+  answeredAtUs = NaN;
+  /** Only for one made by `run`. */
+  transaction!: Transaction;
+  /** Only for one made by a client. */
+  number = 0;
+
+  constructor(readonly sentAtUs: number) {}
+
+  get latencyUs() {
+    return this.answeredAtUs - this.sentAtUs;
+  }
+
+  answer(verdict: Verdict, nowUs: number) {
+    if (this.verdict) throw new Error(`a second verdict, ${verdict.status}, after ${this.status}`);
+    this.verdict = verdict;
+    this.status = verdict.status;
+    this.answeredAtUs = nowUs;
+    if (verdict.status === "committed") this.value = decodeValue(verdict.value);
+    if (verdict.status === "failed") this.error = verdict.error;
+  }
+}
+
+/** A connection without its socket. */
+export class VirtualClient {
+  readonly session: Session;
+  idPrefix = "";
+  readonly stepReplies: { attempt: number; step: number; result: unknown }[] = [];
+  readonly restarts: number[] = [];
+  readonly #tickets: Ticket[] = [];
+
+  constructor(private readonly server: VirtualServer) {
+    const replies = {
+      reply: (request: number, verdict: Verdict) => this.#tickets[request - 1].answer(verdict, server.clock.nowUs()),
+      stepReply: (_: number, attempt: number, step: number, result: Uint8Array | DueError) => {
+        this.stepReplies.push({ attempt, step, result: result instanceof Error ? result : decodeValue(result) });
+      },
+      restart: (_: number, attempt: number) => void this.restarts.push(attempt),
+    };
+    this.session = new Session(server.engine, replies, true);
+    this.session.whenOpen((idPrefix) => (this.idPrefix = idPrefix));
+  }
+
+  call(target: string, args?: unknown, timing: RunTiming & { id?: string } = {}) {
+    return this.request({ action: wire.Action.CALL, target, args: encodeValue(args, "args"), ...timing });
+  }
+
+  request(fields: wire.Request.$Properties) {
+    const ticket = this.#open();
+    this.session.submit(new wire.Request({ number: ticket.number, ...fields }));
+    return ticket;
+  }
+
+  step({ number: request }: Ticket, action: wire.Action, target: string, args: unknown, attempt = 0) {
+    this.session.step(new wire.Step({ request, attempt, action, target, args: encodeValue(args, "args") }));
+  }
+
+  inquire(id: string, sentMsAgo?: number) {
+    const ticket = this.#open();
+    this.session.inquire(new wire.Inquiry({ number: ticket.number, id, sentMsAgo }));
+    return ticket;
+  }
+
+  #open() {
+    const ticket = new Ticket(this.server.clock.nowUs());
+    ticket.number = this.#tickets.push(ticket);
+    return ticket;
+  }
+}
+
+export class VirtualServer {
+  readonly #share = new Share();
+
+  private constructor(
+    readonly engine: Engine,
+    readonly clock: VirtualClock,
+    readonly disk: SimulatedDisk,
+    private readonly options: VirtualOptions,
+    private readonly bugs: unknown[],
+  ) {}
+
+  static async start(options: VirtualOptions = {}) {
+    const { clock = new VirtualClock(), tables, procedures, durability = "sync" } = options;
+    const disk = new SimulatedDisk(clock, options.files);
+    const bugs: unknown[] = [];
+    const quiet = () => undefined;
+    const opening = openEngine({
+      app: defineApp({ tables, procedures }),
+      clock,
+      disk: durability === "memory" ? undefined : disk,
+      durability,
+      scheduler: options.scheduler ?? "priority-edf",
+      protocol: options.protocol ?? PROTOCOLS.integrated,
+      limits: withDefaultLimits(options.limits),
+      logger: { debug: quiet, info: quiet, warn: quiet, error: quiet, fatal: quiet },
+      onBug: (error) => bugs.push(error),
+    });
+    const [engine] = await Promise.all([opening, clock.run(clock.nowUs() + 10_000)]);
+    return new VirtualServer(engine, clock, disk, options, bugs);
+  }
+
+  /** A new server on what a power cut at this instant would leave. */
+  restart(changes: VirtualOptions = {}) {
+    return VirtualServer.start({ ...this.options, clock: undefined, files: this.disk.afterPowerCut(), ...changes });
+  }
+
+  async connect() {
+    const client = new VirtualClient(this);
+    await this.pass(1);
+    return client;
+  }
+
+  /** Submits a body as a procedure of its own, of whose cost the scheduler knows nothing. */
+  run(options: RunTiming & Declarations, body: (tx: Tx) => unknown) {
+    const { core } = this.engine;
+    const { withinMs = 1_000, priority = PRIORITY_DEFAULT, soft = false, reads, writes } = options;
+    const ticket = new Ticket(this.clock.nowUs());
+    ticket.transaction = new Transaction(core, procedureWork(core.store, { reads, writes, body }), {
+      priority,
+      soft,
+      deadlineAtUs: ticket.sentAtUs + withinMs * 1000,
+      share: this.#share,
+      args: new Uint8Array(),
+      onVerdict: (verdict) => ticket.answer(verdict, this.clock.nowUs()),
+    });
+    core.scheduler.submit(ticket.transaction);
+    return ticket;
+  }
+
+  /** Runs a body to its end, and gives its ticket. */
+  async finish(body: (tx: Tx) => unknown, options: RunTiming & Declarations = {}) {
+    const ticket = this.run({ withinMs: 60_000, ...options }, body);
+    while (ticket.status === "pending") await this.pass(10);
+    return ticket;
+  }
+
+  /** The value of a body that has to commit. */
+  async commit<Value>(body: (tx: Tx) => Promise<Value>) {
+    const { verdict, value } = await this.finish(body);
+    expect(verdict).toMatchObject({ status: "committed" });
+    return value as Value;
+  }
+
+  rows(table: Table) {
+    return this.commit((tx) => tx.scan(table));
+  }
+
+  after(ms: number, act: () => unknown) {
+    this.clock.wakeAt(this.clock.nowUs() + ms * 1000, act);
+  }
+
+  async pass(ms: number) {
+    await this.clock.run(this.clock.nowUs() + ms * 1000);
+    if (this.bugs.length > 0) throw this.bugs[0];
+  }
+
+  /** All zero once every transaction has ended. */
+  get leftovers() {
+    const { scheduler, protocol, store } = this.engine.core;
+    const oldVersions = store.tables.reduce((sum, table) => sum + table.oldVersions, 0);
+    return { jobs: scheduler.liveJobs, locks: protocol.size, oldVersions, timers: this.clock.pendingTimers };
+  }
+}
+
+export const NO_LEFTOVERS = { jobs: 0, locks: 0, oldVersions: 0, timers: 0 };
