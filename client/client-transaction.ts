@@ -6,14 +6,14 @@ import { ACTIONS, fromWireError, wire } from "../proto/messages.js";
 import type { Outcome } from "../proto/outcomes.js";
 import { ABORTED, StepFailures, StepPromise } from "../proto/step-promise.js";
 import { createTx, type Performer } from "../proto/tx-facade.js";
-import type { Operation, Tx } from "../proto/tx.js";
+import type { Tx, TxCall } from "../proto/tx.js";
 import type { Link } from "./link.js";
 import { Pending } from "./pending.js";
 import type { Timing } from "./timing.js";
 
 type Body = (tx: Tx) => unknown;
 
-export function encodeOperands(operation: Operation, first: unknown, second: unknown): Uint8Array {
+export function encodeOperands(operation: TxCall, first: unknown, second: unknown): Uint8Array {
   return encodeValue(second === undefined ? [first] : [first, second], `the arguments of ${operation}`);
 }
 
@@ -43,11 +43,12 @@ class Attempt implements Performer {
     this.state = "committing";
   }
 
-  perform(operation: Operation, table: unknown, first: unknown, second?: unknown): Promise<unknown> {
+  perform(operation: TxCall, table: unknown, first: unknown, second?: unknown): Promise<unknown> {
     if (this.state !== "running") return this.#failures.refuse(this.state === "void");
     const promise = new StepPromise();
     try {
-      const step = this.#send(ACTIONS[operation], tableName(table), encodeOperands(operation, first, second));
+      const action = operation === "protect" ? wire.Action.PROTECT : ACTIONS[operation];
+      const step = this.#send(action, tableName(table), encodeOperands(operation, first, second));
       this.#waiting.set(step, promise);
       return promise;
     } catch (error) {

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { UsageError } from "../server/cli/command-line.js";
 import type { ServerOptions } from "../server/index.js";
 
-export type Modes = Pick<ServerOptions, "scheduler" | "protocol" | "durability">;
+export type Modes = Pick<ServerOptions, "scheduler" | "protocol" | "conflictPolicy" | "durability">;
 
 export interface ChildServer {
   readonly url: string;
@@ -15,9 +15,18 @@ export interface ChildServer {
 }
 
 /** Starts `duedb serve` on a free port of the loopback and a temporary folder. It exits when this process does. */
-export async function startChildServer(app: string, { scheduler, protocol, durability }: Modes): Promise<ChildServer> {
+export async function startChildServer(app: string, modes: Modes): Promise<ChildServer> {
+  const { scheduler, protocol, conflictPolicy, durability } = modes;
   const data = await mkdtemp(join(tmpdir(), "duedb-load-"));
-  const flags = Object.entries({ data, port: "0", "log-level": "warn", scheduler, protocol, durability });
+  const flags = Object.entries({
+    data,
+    port: "0",
+    "log-level": "warn",
+    scheduler,
+    protocol,
+    "conflict-policy": conflictPolicy,
+    durability,
+  });
   const args = flags.flatMap(([name, value]) => (value === undefined ? [] : [`--${name}`, value]));
   // Detached, or Ctrl-C would stop it before the audit. Its output goes to standard error, clear of the report.
   const child = fork(new URL("../server/cli/main.js", import.meta.url), ["serve", app, ...args], {

@@ -1,7 +1,7 @@
-import type { Operation, Tx } from "./tx.js";
+import type { Tx, TxCall } from "./tx.js";
 
 export interface Performer {
-  perform(operation: Operation, table: unknown, first: unknown, second?: unknown): Promise<unknown>;
+  perform(operation: TxCall, table: unknown, first: unknown, second?: unknown): Promise<unknown>;
 }
 
 /** The `tx` that a body is given. It passes each operation on, and shows nothing of what lies behind it. */
@@ -34,6 +34,10 @@ class TxFacade {
 
   scan(table: unknown, options?: unknown): Promise<unknown> {
     return this.#performer.perform("scan", table, options);
+  }
+
+  protect(): Promise<unknown> {
+    return this.#performer.perform("protect", "", undefined);
   }
 }
 

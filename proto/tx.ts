@@ -25,10 +25,16 @@ export interface Tx<Known extends Table = Table> {
     table: T,
     options?: ScanOptions<Resolve<Known, T>>,
   ): Promise<Row<Resolve<Known, T>>[]>;
+  /**
+   * Says that most of the work is done. Under the `integrated` protocol a more urgent writer then restarts this
+   * transaction only by committing first, and no longer at once. Other protocols ignore it.
+   */
+  protect(): Promise<void>;
 }
 
 /** The methods of {@link Tx} that act on a table. */
 export type Operation = "get" | "insert" | "put" | "update" | "delete" | "scan";
+export type TxCall = Operation | "protect";
 
 /**
  * The tables that a transaction uses. `writes` allows reading too, and declaring either forbids all other tables.

@@ -2,7 +2,8 @@
 import { checkChoice, checkName, checkOptions, invalidArgument } from "../proto/checks.js";
 import { DueError, messageOf } from "../proto/errors.js";
 import type { App } from "../proto/tx.js";
-import { PROTOCOL_NAMES, type ProtocolName, PROTOCOLS } from "./concurrency/protocols.js";
+import { CONFLICT_POLICIES, CONFLICT_POLICY_DEFAULT, type ConflictPolicy } from "./concurrency/intervals.js";
+import { PROTOCOL_NAMES, protocolFactory, type ProtocolName, type VariantName } from "./concurrency/protocols.js";
 import type { Disk } from "./durability/disk.js";
 import { lockFolder } from "./durability/folder-lock.js";
 import { DURABILITIES, type Durability } from "./durability/log.js";
@@ -26,6 +27,8 @@ export interface ServerOptions {
   /** The default is 7400, and 0 takes any free port. */
   port?: number;
   protocol?: ProtocolName;
+  /** For the `intervals` protocol: what a commit does about those that it would restart. The default is `wait-50`. */
+  conflictPolicy?: ConflictPolicy;
   scheduler?: SchedulerName;
   /** `async` can lose the last 100 ms of commits in a crash, and `memory` stores nothing. The default is `sync`. */
   durability?: Durability;
@@ -50,7 +53,10 @@ export const DEFAULTS = {
   durability: "sync",
 } as const;
 
-type Settings = Required<ServerOptions> & { limits: Limits };
+type Settings = Required<Omit<ServerOptions, "protocol" | "conflictPolicy">> & {
+  protocol: VariantName;
+  limits: Limits;
+};
 
 /** Recovers the data and starts to serve. */
 export async function createServer(options: ServerOptions = {}): Promise<Server> {
@@ -83,7 +89,13 @@ export async function createServer(options: ServerOptions = {}): Promise<Server>
 }
 
 function toSettings(options: ServerOptions): Settings {
-  checkOptions("the server's options", options, ["app", ...Object.keys(DEFAULTS), "limits", "logger"]);
+  checkOptions("the server's options", options, [
+    "app",
+    ...Object.keys(DEFAULTS),
+    "conflictPolicy",
+    "limits",
+    "logger",
+  ]);
   const { data = DEFAULTS.data, host = DEFAULTS.host, port = DEFAULTS.port } = options;
   if (typeof data !== "string" || data === "") throw invalidArgument("data", "the path of a folder", data);
   if (!Number.isInteger(port) || port < 0 || port > 65_535) throw invalidArgument("port", "from 0 to 65535", port);
@@ -92,12 +104,20 @@ function toSettings(options: ServerOptions): Settings {
     data,
     host: checkName("host", host),
     port,
-    protocol: checkChoice("protocol", options.protocol ?? DEFAULTS.protocol, PROTOCOL_NAMES),
+    protocol: toVariant(options),
     scheduler: checkChoice("scheduler", options.scheduler ?? DEFAULTS.scheduler, SCHEDULER_NAMES),
     durability: checkChoice("durability", options.durability ?? DEFAULTS.durability, DURABILITIES),
     limits: withDefaultLimits(options.limits),
     logger: options.logger ?? createLogger("warn", process.stderr),
   };
+}
+
+function toVariant({ protocol = DEFAULTS.protocol, conflictPolicy }: ServerOptions): VariantName {
+  if (checkChoice("protocol", protocol, PROTOCOL_NAMES) === "intervals") {
+    return `intervals:${checkChoice("conflictPolicy", conflictPolicy ?? CONFLICT_POLICY_DEFAULT, CONFLICT_POLICIES)}`;
+  }
+  if (conflictPolicy === undefined) return protocol;
+  throw new DueError("invalid_argument", `a conflict policy is for the intervals protocol, and not for ${protocol}`);
 }
 
 interface Folder {
@@ -120,7 +140,7 @@ async function startEngine(settings: Settings, disk: Disk | undefined): Promise<
     ...settings,
     clock: systemClock,
     disk,
-    protocol: PROTOCOLS[settings.protocol],
+    protocol: protocolFactory(settings.protocol),
     onBug(error) {
       logger.fatal({ err: error }, "duedb met a bug of its own, and stops before it can damage the data");
       process.exit(70);

@@ -1,4 +1,5 @@
 import { Command, Option } from "commander";
+import { CONFLICT_POLICIES, CONFLICT_POLICY_DEFAULT } from "../concurrency/intervals.js";
 import { PROTOCOL_NAMES } from "../concurrency/protocols.js";
 import { createServer, DEFAULTS, type ServerOptions } from "../create-server.js";
 import { DURABILITIES } from "../durability/log.js";
@@ -7,13 +8,16 @@ import { SCHEDULER_NAMES } from "../scheduler/urgency.js";
 import { wholeNumber } from "./command-line.js";
 import { loadApp } from "./load-app.js";
 
-type Flags = Pick<ServerOptions, keyof typeof DEFAULTS> & { logLevel: LogLevel };
+type Flags = Pick<ServerOptions, keyof typeof DEFAULTS | "conflictPolicy"> & { logLevel: LogLevel };
 
 /** The flags that choose how a server works. The load generator has them too, for the server that it starts. */
 export function modeOptions(): Option[] {
   return [
     new Option("--scheduler <name>", "the order of work").choices(SCHEDULER_NAMES).default(DEFAULTS.scheduler),
     new Option("--protocol <name>", "the concurrency control").choices(PROTOCOL_NAMES).default(DEFAULTS.protocol),
+    new Option("--conflict-policy <name>", `for intervals; ${CONFLICT_POLICY_DEFAULT} by default`).choices(
+      CONFLICT_POLICIES,
+    ),
     new Option("--durability <name>", "when commits reach the disk").choices(DURABILITIES).default(DEFAULTS.durability),
   ];
 }

@@ -1,4 +1,5 @@
-// Integrated real-time locking, which adjusts the serialization order as transactions run.
+// Integrated real-time locking (Son and Lin, "Concurrency Control Using Priority-Based Locking"), which adjusts the
+// serialization order as transactions run.
 //
 // With U more urgent than L:
 //
@@ -6,94 +7,79 @@
 //   U reads x   L writes x  granted; L commits only after U has ended
 //   L writes x  U reads x   granted, on the committed value; L commits only after U has ended
 //   U writes x  L reads x   L blocks until U has ended
-//   L reads x   U writes x  L restarts; but if it is only waiting to commit, it may still get there before U
+//   L reads x   U writes x  L restarts; but if it is protected, it may still commit before U does
 //
-// Write locks do not conflict with each other, since commit order decides. Where one pair would need both orders, L
-// restarts. So only L ever waits or restarts, and there can be no deadlock.
-import { isMoreUrgent } from "../scheduler/urgency.js";
-import { Holder, LockTable, READ, WRITE } from "./lock-table.js";
-import type { Contender, Guard, Key, Protocol, ProtocolContext, Range, Space } from "./protocol.js";
+// L is protected once it is only waiting to commit, or has passed its protection point. Write locks do not conflict
+// with each other, since commit order decides. Where one pair would need both orders, L restarts. So only L ever waits
+// or restarts, and there can be no deadlock.
+import { BaseGuard } from "./base-guard.js";
+import { LockTable, READ, type Target, WRITE } from "./lock-table.js";
+import type { Contender, Key, Protocol, ProtocolContext, Space } from "./protocol.js";
 
-class IntegratedGuard extends Holder implements Guard {
-  /** The less urgent that must commit after this one ends; that restart if it commits first; and that it blocks. */
+class IntegratedGuard extends BaseGuard {
+  /** The less urgent that must commit after this one ends, and those that restart if it commits first. */
   #after: Set<IntegratedGuard> | undefined;
   #before: Set<IntegratedGuard> | undefined;
-  #blocked: Set<IntegratedGuard> | undefined;
   /** How many have this one in their `after` set. */
   #awaited = 0;
-  #waitingToCommit = false;
+  #protected = false;
 
   constructor(
     private readonly locks: LockTable<IntegratedGuard>,
-    private readonly contender: Contender,
+    contender: Contender,
   ) {
-    super();
+    super(contender);
   }
 
-  read(space: Space, key: Key): boolean {
-    if (!this.#mayReadPast(this.locks.holders(this, space, key, WRITE))) return false;
-    this.locks.lock(this, space, key, READ);
-    return true;
-  }
-
-  readRange(space: Space, range: Range): boolean {
-    if (!this.#mayReadPast(this.locks.writersIn(this, space, range))) return false;
-    this.locks.lockRange(this, space, range);
+  read(space: Space, target: Target): boolean {
+    const writers = this.locks.writers(this, space, target);
+    for (const writer of writers) if (writer.outranks(this)) return this.sleepOn(writer);
+    for (const writer of writers) this.#precede(writer);
+    this.locks.lock(this, space, target, READ);
     return true;
   }
 
   write(space: Space, key: Key): boolean {
-    for (const reader of this.locks.holders(this, space, key, READ)) {
-      if (reader.#outranks(this)) reader.#precede(this);
-      else if (reader.#waitingToCommit && !this.#after?.has(reader)) (this.#before ??= new Set()).add(reader);
-      else reader.#restart();
+    for (const reader of this.locks.readers(this, space, key)) {
+      if (reader.outranks(this)) reader.#precede(this);
+      else if (reader.#protected && !this.#after?.has(reader)) (this.#before ??= new Set()).add(reader);
+      else reader.restart();
       if (this.released) return false;
     }
     this.locks.lock(this, space, key, WRITE);
     return true;
   }
 
+  protect(): void {
+    this.#protected = true;
+  }
+
   mayCommit(): boolean {
-    this.#waitingToCommit = true;
+    this.protect();
     return this.#awaited === 0;
   }
 
   /** Those that it has put behind itself may now outrank it, and must not be left waiting for it. */
   onDemoted(): void {
-    const others = [...(this.#after ?? []), ...(this.#before ?? []), ...(this.#blocked ?? [])];
-    if (others.some((other) => !other.released && other.#outranks(this))) this.#restart();
+    const others = [...(this.#after ?? []), ...(this.#before ?? [])];
+    if (others.some((other) => !other.released && other.outranks(this))) this.restart();
+    else this.wakeSleepers();
   }
 
   end(committed: boolean): void {
     this.locks.release(this);
-    if (this.#before && committed) for (const other of this.#before) other.#restart();
+    if (this.#before && committed) for (const other of this.#before) other.restart();
     if (this.#after) for (const other of this.#after) if (--other.#awaited === 0) other.contender.wake();
-    if (this.#blocked) for (const other of this.#blocked) other.contender.wake();
-  }
-
-  #mayReadPast(writers: readonly IntegratedGuard[]): boolean {
-    if (writers.length === 0) return true;
-    const blocker = writers.find((writer) => writer.#outranks(this));
-    if (blocker) (blocker.#blocked ??= new Set()).add(this);
-    else for (const writer of writers) this.#precede(writer);
-    return !blocker;
+    this.wakeSleepers();
   }
 
   #precede(other: IntegratedGuard): void {
     if (this.#before?.has(other)) {
-      other.#restart();
+      other.restart();
     } else if (!this.#after?.has(other)) {
       (this.#after ??= new Set()).add(other);
       other.#awaited++;
     }
-  }
-
-  #outranks(other: IntegratedGuard): boolean {
-    return isMoreUrgent(this.contender.urgency, other.contender.urgency);
-  }
-
-  #restart(): void {
-    if (!this.released) this.contender.restart();
   }
 }
 

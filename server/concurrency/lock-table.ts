@@ -1,26 +1,36 @@
 // Who holds which keys and ranges. It finds conflicts, and leaves it to the protocol to resolve them.
 //
-// Known gap: locking a range visits every locked key of its index, which is slow beside a very large write.
+// So that no search takes long, a holder of very many locks is seen coarsely: its ranges grow together, and to a range
+// it seems to have written every key between its least and its greatest. That can only add conflicts.
 import { ChurnMap } from "../../proto/churn-map.js";
 import type { Key, ProtocolContext, Range, Space } from "./protocol.js";
 
 export const READ = 1;
 export const WRITE = 2;
 export type Mode = typeof READ | typeof WRITE;
+/** A range can only be read. */
+export type Target = Key | Range;
 
+export const EXACT_KEYS_MAX = 1_024;
+export const EXACT_RANGES_MAX = 256;
 /** Locks dropped at once. The rest are void from the same moment, and are swept up in the background. */
 const RELEASES_AT_ONCE = 256;
 const NOBODY: readonly never[] = [];
 
+/** Its fields belong to the table. */
 export class Holder {
   released = false;
   readonly keyLocks: KeyLock[] = [];
   rangeLocks: RangeLock[] | undefined = undefined;
+  /** Its place among those who hold write locks, or -1. */
+  writerAt = -1;
+  /** Past EXACT_KEYS_MAX: the least and greatest key that it has written in each space. */
+  spans: Map<Space, { least: Key; most: Key }> | undefined = undefined;
 }
 
 interface KeyLock {
   readonly holder: Holder;
-  readonly locks: SpaceLocks;
+  readonly space: Space;
   readonly key: Key;
   modes: number;
   /** The next holder's lock on the same key. */
@@ -29,7 +39,7 @@ interface KeyLock {
 
 interface RangeLock {
   readonly holder: Holder;
-  readonly locks: SpaceLocks;
+  readonly space: Space;
   low: Key;
   high: Key;
 }
@@ -41,15 +51,58 @@ interface SpaceLocks {
 
 export class LockTable<H extends Holder> {
   readonly #spaces: (SpaceLocks | undefined)[] = [];
+  readonly #writers: H[] = [];
 
-  constructor(private readonly context: ProtocolContext) {}
+  constructor(private readonly context: Pick<ProtocolContext, "defer">) {}
 
   get size(): number {
     return this.#spaces.reduce((sum, locks) => sum + (locks ? locks.keys.size + locks.ranges.length : 0), 0);
   }
 
-  /** The others who hold the key in any of these modes. A range that covers it counts as a read lock. */
-  holders(asker: H, space: Space, key: Key, modes: number): readonly H[] {
+  /** The others who have read the key, alone or in a range. One may be listed twice. */
+  readers(asker: Holder | undefined, space: Space, key: Key): readonly H[] {
+    return this.#holders(asker, space, key, READ);
+  }
+
+  /** The others who have written the key, or anywhere in the range. */
+  writers(asker: Holder | undefined, space: Space, target: Target): readonly H[] {
+    if (typeof target !== "object") return this.#holders(asker, space, target, WRITE);
+    return this.#writers.filter((writer) => writer !== asker && hasWrittenIn(writer, space, target));
+  }
+
+  /** The others whose locks exclude this one, where reads are shared and writes are not. */
+  conflicts(asker: Holder | undefined, space: Space, target: Target, mode: Mode): readonly H[] {
+    return mode === READ
+      ? this.writers(asker, space, target)
+      : this.#holders(asker, space, target as Key, READ | WRITE);
+  }
+
+  lock(holder: H, space: Space, target: Target, mode: Mode): void {
+    if (typeof target === "object") return this.#lockRange(holder, space, target);
+    const { keys } = this.#locksOf(space);
+    const first = keys.get(target);
+    let lock = first;
+    while (lock && lock.holder !== holder) lock = lock.next;
+    if (!lock) {
+      keys.set(target, (lock = { holder, space, key: target, modes: 0, next: first }));
+      holder.keyLocks.push(lock);
+    }
+    lock.modes |= mode;
+    if (mode === WRITE && holder.writerAt < 0) holder.writerAt = this.#writers.push(holder) - 1;
+    if (holder.keyLocks.length > EXACT_KEYS_MAX) widenSpans(holder, holder.spans ? [lock] : holder.keyLocks);
+  }
+
+  release(holder: H): void {
+    if (holder.released) return;
+    holder.released = true;
+    if (holder.writerAt >= 0) {
+      const last = this.#writers.pop()!;
+      if (last !== holder) this.#writers[(last.writerAt = holder.writerAt)] = last;
+    }
+    if (this.#sweep(holder)) this.context.defer(() => this.#sweep(holder));
+  }
+
+  #holders(asker: Holder | undefined, space: Space, key: Key, modes: number): readonly H[] {
     const { keys, ranges } = this.#locksOf(space);
     let found: H[] | undefined;
     for (let lock = keys.get(key); lock; lock = lock.next) {
@@ -63,49 +116,34 @@ export class LockTable<H extends Holder> {
     return found ?? NOBODY;
   }
 
-  /** The others who hold a write lock anywhere in the range. */
-  writersIn(asker: H, space: Space, { low, high }: Range): readonly H[] {
-    let found: Set<H> | undefined;
-    for (const first of this.#locksOf(space).keys.values()) {
-      if (first.key < low || first.key >= high) continue;
-      for (let lock: KeyLock | undefined = first; lock; lock = lock.next) {
-        if (lock.modes & WRITE && isRival(lock, asker)) (found ??= new Set()).add(lock.holder as H);
-      }
-    }
-    return found ? [...found] : NOBODY;
-  }
-
-  lock(holder: H, space: Space, key: Key, mode: Mode): void {
-    const locks = this.#locksOf(space);
-    const first = locks.keys.get(key);
-    let lock = first;
-    while (lock && lock.holder !== holder) lock = lock.next;
-    if (lock) {
-      lock.modes |= mode;
-      return;
-    }
-    lock = { holder, locks, key, modes: mode, next: first };
-    locks.keys.set(key, lock);
-    holder.keyLocks.push(lock);
-  }
-
-  /** Takes a read lock on a range. The stretches of one scan grow into one lock. */
-  lockRange(holder: H, space: Space, { low, high }: Range): void {
-    const locks = this.#locksOf(space);
-    const last = holder.rangeLocks?.at(-1);
-    if (last?.locks === locks && low <= last.high && last.low <= high) {
+  /** The stretches of one scan grow into one lock. */
+  #lockRange(holder: H, space: Space, { low, high }: Range): void {
+    const held = (holder.rangeLocks ??= []);
+    const last = held.findLast((lock) => lock.space === space);
+    if (last && ((low <= last.high && last.low <= high) || held.length >= EXACT_RANGES_MAX)) {
       if (low < last.low) last.low = low;
       if (high > last.high) last.high = high;
       return;
     }
-    const lock = { holder, locks, low, high };
-    locks.ranges.push(lock);
-    (holder.rangeLocks ??= []).push(lock);
+    const lock = { holder, space, low, high };
+    this.#locksOf(space).ranges.push(lock);
+    held.push(lock);
   }
 
-  release(holder: H): void {
-    holder.released = true;
-    if (sweep(holder)) this.context.defer(() => sweep(holder));
+  /** Says whether any locks remain. */
+  #sweep({ keyLocks, rangeLocks }: Holder): boolean {
+    for (let done = 0; done < RELEASES_AT_ONCE; done++) {
+      const keyLock = keyLocks.pop();
+      if (keyLock) {
+        unlink(this.#locksOf(keyLock.space), keyLock);
+        continue;
+      }
+      const rangeLock = rangeLocks?.pop();
+      if (!rangeLock) return false;
+      const { ranges } = this.#locksOf(rangeLock.space);
+      ranges.splice(ranges.lastIndexOf(rangeLock), 1);
+    }
+    return true;
   }
 
   #locksOf(space: Space): SpaceLocks {
@@ -113,28 +151,28 @@ export class LockTable<H extends Holder> {
   }
 }
 
-function isRival({ holder }: KeyLock | RangeLock, asker: Holder): boolean {
+function isRival({ holder }: KeyLock | RangeLock, asker: Holder | undefined): boolean {
   return holder !== asker && !holder.released;
 }
 
-/** Says whether any locks remain. */
-function sweep({ keyLocks, rangeLocks }: Holder): boolean {
-  for (let done = 0; done < RELEASES_AT_ONCE; done++) {
-    const keyLock = keyLocks.pop();
-    if (keyLock) {
-      unlink(keyLock);
-      continue;
-    }
-    const rangeLock = rangeLocks?.pop();
-    if (!rangeLock) return false;
-    const { ranges } = rangeLock.locks;
-    ranges.splice(ranges.lastIndexOf(rangeLock), 1);
-  }
-  return true;
+function hasWrittenIn({ keyLocks, spans }: Holder, space: Space, { low, high }: Range): boolean {
+  if (!spans) return keyLocks.some((at) => at.modes & WRITE && at.space === space && low <= at.key && at.key < high);
+  const span = spans.get(space);
+  return span !== undefined && span.least < high && low <= span.most;
 }
 
-function unlink(lock: KeyLock): void {
-  const { keys } = lock.locks;
+function widenSpans(holder: Holder, locks: readonly KeyLock[]): void {
+  holder.spans ??= new Map();
+  for (const { space, key, modes } of locks) {
+    if (!(modes & WRITE)) continue;
+    const span = holder.spans.get(space);
+    if (!span) holder.spans.set(space, { least: key, most: key });
+    else if (key < span.least) span.least = key;
+    else if (key > span.most) span.most = key;
+  }
+}
+
+function unlink({ keys }: SpaceLocks, lock: KeyLock): void {
   let before = keys.get(lock.key)!;
   if (before !== lock) {
     while (before.next !== lock) before = before.next!;

@@ -3,6 +3,8 @@
 // The engine keeps each attempt's writes in a private workspace, and reads only committed rows. Before every read or
 // write it asks the attempt's Guard. A Guard that answers false has either restarted the attempt, or will `wake` it
 // later, and the engine then asks again. A commit that is allowed is logged and made visible before anything else runs.
+//
+// A row's versions stand in commit order, so a protocol has to serialize the writers of one key in that order.
 import type { Urgency } from "../scheduler/urgency.js";
 
 /** Names one index of one table. Keys are compared only within a space. */
@@ -10,19 +12,41 @@ export type Space = number;
 /** Ordered by `<`. It need not be the key of a row that exists. */
 export type Key = number | string;
 
+const SPACES_PER_TABLE = 32;
+
+export function spaceOf(table: { readonly id: number }, index: number): Space {
+  return table.id * SPACES_PER_TABLE + index;
+}
+
+export function tableIdOf(space: Space): number {
+  return Math.floor(space / SPACES_PER_TABLE);
+}
+
 /** From `low` up to, but not including, `high`. */
 export interface Range {
   readonly low: Key;
   readonly high: Key;
 }
 
+/** A declaration that something of this priority may use these tables, given by id. `reads` includes `writes`. */
+export interface Claim {
+  readonly priority: number;
+  readonly reads: readonly number[];
+  readonly writes: readonly number[];
+}
+
 /** One attempt of a transaction, as a protocol sees it. */
 export interface Contender {
   readonly urgency: Urgency;
+  readonly priority: number;
+  /** What it has declared, if that is not among the app's claims. */
+  readonly claim: Claim | undefined;
   /** Ends the attempt at once, which calls its Guard's `end`. Another follows if there is time. */
   restart(): void;
   /** Makes it ask again for what it was refused. A needless call is harmless. */
   wake(): void;
+  /** Has it scheduled at this urgency, until the attempt ends or is demoted. */
+  inherit(urgency: Urgency): void;
 }
 
 export interface Guard {
@@ -31,22 +55,39 @@ export interface Guard {
   readRange(space: Space, range: Range): boolean;
   /** A write that follows no read of its key is blind. */
   write(space: Space, key: Key): boolean;
+  /** It may be asked again after a yes, if the deadline is in the way. */
   mayCommit(): boolean;
+  /** `commit` is the number of its writes, if it committed any. */
+  end(committed: boolean, commit: number | undefined): void;
+  /** The body says that it has done most of its work. */
+  protect?(): void;
   /** The attempt's urgency has dropped, because it is soft and late. */
-  onDemoted(): void;
-  end(committed: boolean): void;
+  onDemoted?(): void;
+  /** Which commits' versions the attempt reads. Without this it reads the newest. */
+  readonly sees?: (commit: number) => boolean;
 }
 
 export interface Protocol {
   begin(contender: Contender): Guard;
   /** The locks or other entries that it holds. Zero when no transaction is running. */
   readonly size: number;
+  /**
+   * Only for a protocol that serializes out of commit order: the commit, `durable` or later, as of which a snapshot is
+   * now opened. The attempts of such a protocol keep every version, and its index entries, from their start.
+   */
+  openSnapshot?(durable: number): number;
 }
 
 export interface ProtocolContext {
+  /** Those of the app's procedures. */
+  readonly claims: readonly Claim[];
+  /** The number of the newest commit. */
+  lastCommit(): number;
   /** Runs a chore in the background, a little at a time, until it returns false. */
   defer(chore: () => boolean): void;
 }
+
+export type ProtocolFactory = (context: ProtocolContext) => Protocol;
 
 /** For reading a snapshot, which nothing can disturb. */
 export const UNGUARDED: Guard = {
@@ -54,6 +95,5 @@ export const UNGUARDED: Guard = {
   readRange: () => true,
   write: () => true,
   mayCommit: () => true,
-  onDemoted: () => undefined,
   end: () => undefined,
 };

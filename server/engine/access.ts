@@ -1,6 +1,7 @@
 import { tableNames } from "../../proto/checks.js";
 import { DueError } from "../../proto/errors.js";
 import type { Declarations } from "../../proto/tx.js";
+import type { Claim } from "../concurrency/protocol.js";
 import type { Store } from "../storage/store.js";
 import type { StoredTable } from "../storage/table.js";
 
@@ -26,6 +27,12 @@ export class Access {
   /** One that cannot write runs on a snapshot. */
   get mayWrite(): boolean {
     return this.writable?.length !== 0;
+  }
+
+  /** There is none to make when it has declared nothing, or takes no locks. */
+  claim(priority: number): Claim | undefined {
+    if (!this.readable || !this.writable?.length) return undefined;
+    return { priority, reads: this.readable.map(({ id }) => id), writes: this.writable.map(({ id }) => id) };
   }
 
   check(table: StoredTable, writing: boolean): void {

@@ -2,8 +2,8 @@
 import { tableName } from "../../proto/checks.js";
 import { DueError } from "../../proto/errors.js";
 import { ABORTED, StepFailures, StepPromise } from "../../proto/step-promise.js";
-import type { Operation } from "../../proto/tx.js";
-import { type Contender, UNGUARDED } from "../concurrency/protocol.js";
+import type { TxCall } from "../../proto/tx.js";
+import { type Claim, type Contender, UNGUARDED } from "../concurrency/protocol.js";
 import type { Urgency } from "../scheduler/urgency.js";
 import type { Snapshot } from "../storage/store.js";
 import { LATEST } from "../storage/table.js";
@@ -37,11 +37,23 @@ export class Attempt implements Contender {
   constructor(core: Core, transaction: Transaction) {
     this.#core = core;
     this.#transaction = transaction;
+    const { store, protocol, log, limits } = core;
+    let asOf = LATEST;
     // After a disk failure the newest versions are in doubt, so everyone reads the last durable ones.
-    const snapshot = transaction.mayWrite && !core.log.failed ? undefined : core.store.pin(core.store.durable);
-    this.#snapshot = snapshot;
-    const guard = snapshot ? UNGUARDED : core.protocol.begin(this);
-    this.workspace = new Workspace(guard, new WriteSet(core.limits.rowsWritten), snapshot?.asOf ?? LATEST);
+    if (log.failed) asOf = store.durable;
+    else if (!transaction.mayWrite) asOf = protocol.openSnapshot?.(store.durable) ?? store.durable;
+    if (asOf !== LATEST) this.#snapshot = store.pin(asOf);
+    else if (protocol.openSnapshot) this.#snapshot = store.pin(store.durable);
+    const guard = asOf === LATEST ? protocol.begin(this) : UNGUARDED;
+    this.workspace = new Workspace(guard, new WriteSet(limits.rowsWritten), asOf);
+  }
+
+  get priority(): number {
+    return this.#transaction.timing.priority;
+  }
+
+  get claim(): Claim | undefined {
+    return this.#transaction.work.claim;
   }
 
   get urgency(): Urgency {
@@ -61,8 +73,13 @@ export class Attempt implements Contender {
     if (!this.ended && this.#transaction.state === "blocked") this.#core.scheduler.ready(this.#transaction);
   }
 
+  inherit(urgency: Urgency): void {
+    this.#core.scheduler.setRank(this.#transaction, urgency);
+  }
+
   /** Checks an operation and makes its step. */
-  plan(operation: Operation, tableRef: unknown, first: unknown, second: unknown): Step {
+  plan(operation: TxCall, tableRef: unknown, first: unknown, second: unknown): Step {
+    if (operation === "protect") return () => this.workspace.guard.protect?.();
     const { store, log, limits } = this.#core;
     const table = store.table(tableName(tableRef));
     const writing = operation !== "get" && operation !== "scan";
@@ -71,7 +88,7 @@ export class Attempt implements Contender {
     return planStep(this.workspace, limits, operation, table, first, second);
   }
 
-  perform(operation: Operation, tableRef: unknown, first: unknown, second?: unknown): Promise<unknown> {
+  perform(operation: TxCall, tableRef: unknown, first: unknown, second?: unknown): Promise<unknown> {
     let step: Step;
     try {
       step = this.plan(operation, tableRef, first, second);
@@ -130,7 +147,8 @@ export class Attempt implements Contender {
     const { store, scheduler, reclaim } = this.#core;
     this.ended = true;
     this.staging?.end(commit);
-    this.workspace.guard.end(committed);
+    this.workspace.guard.end(committed, commit);
+    this.inherit(this.urgency);
     if (this.#snapshot && store.unpin(this.#snapshot)) scheduler.defer(reclaim);
     for (let waiting = this.#first; waiting; waiting = waiting.next) void waiting.promise?.reject(ABORTED);
     this.#first = this.#last = undefined;

@@ -1,6 +1,6 @@
 // Puts the engine together: recovers the data, applies the app's tables, and takes work.
 import type { App } from "../../proto/tx.js";
-import type { Protocol, ProtocolContext } from "../concurrency/protocol.js";
+import type { Claim, ProtocolFactory } from "../concurrency/protocol.js";
 import type { Disk } from "../durability/disk.js";
 import { type Durability, Log, type LogHost } from "../durability/log.js";
 import { recover, type Recovered } from "../durability/recovery.js";
@@ -27,7 +27,7 @@ export interface EngineOptions {
   readonly disk: Disk | undefined;
   readonly durability: Durability;
   readonly scheduler: SchedulerName;
-  readonly protocol: (context: ProtocolContext) => Protocol;
+  readonly protocol: ProtocolFactory;
   readonly limits: Limits;
   readonly logger: Logger;
   readonly onBug: Core["onBug"];
@@ -59,7 +59,7 @@ export async function openEngine(options: EngineOptions): Promise<Engine> {
 
   const writer = disk && new SegmentWriter(disk);
   if (recovered?.end) await writer!.resume(recovered.end);
-  const core = assemble(options, store, writer, recovered?.lastRecord ?? 0);
+  const core = assemble(options, store, works.claims, writer, recovered?.lastRecord ?? 0);
   const { log } = core;
   const named = new NamedOutcomes(core, window, outcomeTables);
   for (const change of changes) log.append({ kind: "table", ...change });
@@ -79,7 +79,13 @@ export async function openEngine(options: EngineOptions): Promise<Engine> {
   return { core, works, window, receipts, named, recovered, close };
 }
 
-function assemble(options: EngineOptions, store: Store, writer: SegmentWriter | undefined, lastRecord: number): Core {
+function assemble(
+  options: EngineOptions,
+  store: Store,
+  claims: Claim[],
+  writer: SegmentWriter | undefined,
+  lastRecord: number,
+): Core {
   const { clock, limits, logger, onBug } = options;
   const scheduler = new Scheduler(clock, options.scheduler, limits.transactionLifeMs * 1000);
   const reclaim = (): boolean => store.reclaim(VERSIONS_PER_CHORE);
@@ -94,6 +100,6 @@ function assemble(options: EngineOptions, store: Store, writer: SegmentWriter | 
     onFailure: (err) => logger.error({ err }, "the log could not be written: serving only reads until a restart"),
   };
   const log = new Log(host, options.durability, writer, lastRecord);
-  const protocol = options.protocol({ defer: (chore) => scheduler.defer(chore) });
+  const protocol = options.protocol({ claims, lastCommit: () => log.last, defer: (chore) => scheduler.defer(chore) });
   return { clock, limits, scheduler, protocol, store, log, reclaim, logger, onBug };
 }

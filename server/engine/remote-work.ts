@@ -4,6 +4,7 @@ import { decodeValue } from "../../proto/decode-value.js";
 import { DueError } from "../../proto/errors.js";
 import { OPERATIONS, wire } from "../../proto/messages.js";
 import type { Operation } from "../../proto/tx.js";
+import type { Claim } from "../concurrency/protocol.js";
 import type { Estimate } from "../scheduler/estimate.js";
 import type { Access } from "./access.js";
 import type { Attempt } from "./attempt.js";
@@ -18,6 +19,7 @@ export interface StepReplies {
 
 export class RemoteWork implements Work {
   readonly predictable = false;
+  readonly claim: Claim | undefined;
   #attemptNumber = 0;
   #running: { attempt: Attempt; finish: (result: Encoded) => void } | undefined;
   /** Steps that came before the scheduler started the attempt. */
@@ -29,7 +31,10 @@ export class RemoteWork implements Work {
     private readonly request: number,
     readonly access: Access,
     readonly cost: Estimate,
-  ) {}
+    priority: number,
+  ) {
+    this.claim = access.claim(priority);
+  }
 
   body(attempt: Attempt): Promise<Encoded> {
     return new Promise((finish) => {
@@ -59,7 +64,8 @@ export class RemoteWork implements Work {
 
   *#perform(attempt: Attempt, { action, target, args }: wire.Step): Routine<Uint8Array> {
     const [first, second] = decodeArguments(args);
-    const result = yield* complete(attempt.plan(operationOf(action), target, first, second));
+    const call = action === wire.Action.PROTECT ? "protect" : operationOf(action);
+    const result = yield* complete(attempt.plan(call, target, first, second));
     return yield* encodeResult(result, this.core.limits.resultBytes);
   }
 

@@ -1,12 +1,13 @@
 // A range scan, a batch of index entries at a time. Between batches it keeps only a key, so the index may change.
 import { DueError } from "../../proto/errors.js";
+import { spaceOf } from "../concurrency/protocol.js";
 import { Heap } from "../scheduler/heap.js";
 import type { Cell } from "../storage/cells.js";
 import { type IndexKey, type KeyRange, successor } from "../storage/keys.js";
 import type { ScanPlan } from "../storage/ranges.js";
 import type { StoredTable, Write } from "../storage/table.js";
 import { BLOCKED, type Routine } from "./step.js";
-import { spaceOf, type Workspace } from "./workspace.js";
+import type { Workspace } from "./workspace.js";
 
 const BATCH_ENTRIES = 64;
 
@@ -51,15 +52,8 @@ export function* scan(workspace: Workspace, table: StoredTable, plan: ScanPlan, 
 
     // Only what was passed over is guarded, so a scan with a limit does not hold the whole range.
     const [covered, beyond] = splitAfter(rest, batch.length === count ? last : undefined, reverse);
-    if (
-      !mayRead(
-        workspace,
-        table,
-        index,
-        covered,
-        slots.filter((_, at) => isWithin(keys[at]!, covered)),
-      )
-    ) {
+    const passed = slots.filter((_, at) => isWithin(keys[at]!, covered));
+    if (!mayRead(workspace, table, index, covered, passed)) {
       for (const item of batch) if (typeof item !== "number") own.push(item);
       yield BLOCKED;
       continue;

@@ -210,18 +210,18 @@ export class Session {
   #toCall(number: number, request: wire.Request): Call {
     const { works, core } = this.engine;
     let work: Work;
-    let priority = PRIORITY_DEFAULT;
-    if (request.action === wire.Action.CALL) {
-      ({ priority } = work = works.procedure(request.target));
+    const procedure = request.action === wire.Action.CALL ? works.procedure(request.target) : undefined;
+    const priority = checkPriority(request.priority ?? procedure?.priority ?? PRIORITY_DEFAULT);
+    if (procedure) {
+      work = procedure;
     } else if (request.action === wire.Action.BEGIN) {
       const declarations = decodeValue(request.args) ?? {};
       checkOptions("the declarations", declarations, ["reads", "writes"]);
       const access = Access.declared(core.store, declarations);
-      work = new RemoteWork(core, this.replies, number, access, works.clientTransactionCost);
+      work = new RemoteWork(core, this.replies, number, access, works.clientTransactionCost, priority);
     } else {
       work = works.oneStep(operationOf(request.action), request.target);
     }
-    if (request.priority !== null) priority = checkPriority(request.priority);
     // A snapshot's reads can be repeated freely, so there is nothing for an id to guard.
     const id = request.id !== "" && checkOwnId(request.id) && work.access.mayWrite ? request.id : "";
     return new Call(this, number, work, request.args, priority, this.#deadlineOf(request), request.soft, id);

@@ -1,6 +1,7 @@
 // A transaction's life: attempts until one commits or time runs out, then exactly one verdict.
 import { DueError } from "../../proto/errors.js";
 import type { Missed, Rejected, Verdict } from "../../proto/outcomes.js";
+import type { Claim } from "../concurrency/protocol.js";
 import type { Receipt } from "../durability/records.js";
 import { Job, type JobKind, type JobTiming, type Share } from "../scheduler/job.js";
 import type { Write } from "../storage/table.js";
@@ -14,6 +15,8 @@ import { BLOCKED, encodeResult, type Routine, stepThrough } from "./step.js";
 /** What to run. */
 export interface Work extends JobKind {
   readonly access: Access;
+  /** For work that is not the app's: what it has declared. */
+  readonly claim?: Claim;
   /** Called once for each attempt, with the caller's `args`. */
   body(attempt: Attempt, args: Uint8Array): unknown;
   onRestart?(): void;
@@ -103,7 +106,7 @@ export class Transaction extends Job {
   }
 
   onDemoted(): void {
-    this.#attempt?.workspace.guard.onDemoted();
+    this.#attempt?.workspace.guard.onDemoted?.();
   }
 
   *#commit(attempt: Attempt, result: unknown): Routine<void> {

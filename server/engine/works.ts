@@ -4,6 +4,7 @@ import { decodeValue } from "../../proto/decode-value.js";
 import { describe, DueError, messageOf } from "../../proto/errors.js";
 import { createTx } from "../../proto/tx-facade.js";
 import type { Operation, Procedure, Procedures } from "../../proto/tx.js";
+import type { Claim } from "../concurrency/protocol.js";
 import { Estimate } from "../scheduler/estimate.js";
 import type { Store } from "../storage/store.js";
 import type { StoredTable } from "../storage/table.js";
@@ -43,6 +44,10 @@ export class Works {
         throw new DueError("invalid_app", `in the procedure ${describe(name)}: ${messageOf(cause)}`, { cause });
       }
     }
+  }
+
+  get claims(): Claim[] {
+    return [...this.#procedures.values()].flatMap(({ access, priority }) => access.claim(priority) ?? []);
   }
 
   procedure(name: string): ProcedureWork {

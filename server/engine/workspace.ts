@@ -1,19 +1,15 @@
 // One attempt's view of the database: the committed rows that its Guard allows, under its own writes.
 import { DueError } from "../../proto/errors.js";
-import type { Guard, Space } from "../concurrency/protocol.js";
+import { type Guard, spaceOf } from "../concurrency/protocol.js";
 import type { Cell } from "../storage/cells.js";
 import type { IndexKey } from "../storage/keys.js";
-import { INDEXES_MAX, type PartialCells, withChanges } from "../storage/schema.js";
-import type { StoredTable } from "../storage/table.js";
+import { type PartialCells, withChanges } from "../storage/schema.js";
+import { LATEST, type StoredTable } from "../storage/table.js";
 import { NOT_FOUND } from "../storage/tree.js";
 import { BLOCKED } from "./step.js";
 import type { WriteSet } from "./write-set.js";
 
 type Blocked = typeof BLOCKED;
-
-export function spaceOf(table: StoredTable, index: number): Space {
-  return table.id * (INDEXES_MAX + 1) + index;
-}
 
 /** Each method is one step: if it is blocked it has changed nothing, and can be called again. */
 export class Workspace {
@@ -76,12 +72,15 @@ export class Workspace {
 
   /** The committed row in a slot. The caller has asked the Guard. */
   committedAt(table: StoredTable, slot: number): Cell[] | undefined {
-    this.#see(table, slot);
-    return table.cellsAt(slot, this.asOf);
+    return table.cellsAt(slot, this.#see(table, slot));
   }
 
-  #see(table: StoredTable, slot: number): void {
-    this.newestSeen = Math.max(this.newestSeen, Math.min(table.versionAt(slot), this.asOf));
+  /** Notes that a row is read, and gives the commit as of which to read it. */
+  #see(table: StoredTable, slot: number): number {
+    const { sees } = this.guard;
+    const asOf = sees ? table.lastChange(slot, sees) : this.asOf;
+    this.newestSeen = Math.max(this.newestSeen, Math.min(table.versionAt(slot), asOf));
+    return asOf;
   }
 
   #exists(table: StoredTable, key: IndexKey): boolean | Blocked {
@@ -90,8 +89,8 @@ export class Workspace {
     if (!this.guard.read(spaceOf(table, 0), key)) return BLOCKED;
     const slot = table.find(key);
     if (slot === NOT_FOUND) return false;
-    this.#see(table, slot);
-    return table.existsAt(slot);
+    const asOf = this.#see(table, slot);
+    return asOf === LATEST ? table.existsAt(slot) : table.cellsAt(slot, asOf) !== undefined;
   }
 
   /** Says whether a row exists, and if so gets leave to write it. */

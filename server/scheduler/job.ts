@@ -1,7 +1,7 @@
 import { PRIORITY_MAX } from "../../proto/checks.js";
 import type { Rejected } from "../../proto/outcomes.js";
 import type { Estimate } from "./estimate.js";
-import type { Urgency } from "./urgency.js";
+import { isMoreUrgent, type Urgency } from "./urgency.js";
 
 /** One client's admitted jobs that have not started, at each level. In overload, admission evens these out. */
 export class Share {
@@ -27,9 +27,16 @@ export type JobState = "new" | "ready" | "running" | "blocked" | "away" | "done"
 
 const UNRANKED: Urgency = { level: 0, dueAtUs: Infinity, arrival: 0 };
 
+/** Several jobs can inherit one urgency, and then run in the order of their arrival. */
+export function runsBefore(a: Job, b: Job): boolean {
+  return a.rank === b.rank ? a.urgency.arrival < b.urgency.arrival : isMoreUrgent(a.rank, b.rank);
+}
+
 /** A transaction as the scheduler sees it. The fields that are not readonly belong to this folder. */
 export abstract class Job {
   urgency = UNRANKED;
+  /** The urgency at which it is run: its own, or one that it has inherited. */
+  rank = UNRANKED;
   state: JobState = "new";
   started = false;
   /** When the scheduler next has to act on it: its deadline, or the end of its life. */

@@ -1,6 +1,6 @@
 // The jobs that want the processor, by urgency. It is a treap in which each node sums the work beneath it, because
 // admission asks for the work ahead of a newcomer, which a heap could only tell by visiting all of it.
-import type { Job } from "./job.js";
+import { type Job, runsBefore } from "./job.js";
 import { isMoreUrgent, type Urgency } from "./urgency.js";
 
 export class ReadyQueue {
@@ -19,7 +19,7 @@ export class ReadyQueue {
     job.weight = this.#random >> 2;
     job.remainingUs = job.subtreeUs = remainingUs;
     this.#root = insert(this.#root, job);
-    if (!this.first || isMoreUrgent(job.urgency, this.first.urgency)) this.first = job;
+    if (!this.first || runsBefore(job, this.first)) this.first = job;
   }
 
   remove(job: Job): void {
@@ -34,7 +34,7 @@ export class ReadyQueue {
   workAheadUs(urgency: Urgency): number {
     let workUs = 0;
     for (let node = this.#root; node;) {
-      const ahead = isMoreUrgent(node.urgency, urgency);
+      const ahead = isMoreUrgent(node.rank, urgency);
       if (ahead) workUs += sumOf(node.left) + node.remainingUs;
       node = ahead ? node.right : node.left;
     }
@@ -45,7 +45,7 @@ export class ReadyQueue {
 function insert(node: Job | undefined, job: Job): Job {
   if (!node) return job;
   let child: Job;
-  if (isMoreUrgent(job.urgency, node.urgency)) {
+  if (runsBefore(job, node)) {
     child = node.left = insert(node.left, job);
     if (child.weight <= node.weight) return summed(node);
     node.left = child.right;
@@ -61,7 +61,7 @@ function insert(node: Job | undefined, job: Job): Job {
 
 function remove(node: Job, job: Job): Job | undefined {
   if (node === job) return join(node.left, node.right);
-  if (isMoreUrgent(job.urgency, node.urgency)) node.left = remove(node.left!, job);
+  if (runsBefore(job, node)) node.left = remove(node.left!, job);
   else node.right = remove(node.right!, job);
   return summed(node);
 }

@@ -7,11 +7,11 @@
 import type { Clock } from "./clock.js";
 import type { Estimate } from "./estimate.js";
 import { Heap } from "./heap.js";
-import type { Job, JobState } from "./job.js";
+import { type Job, type JobState, runsBefore } from "./job.js";
 import { OutputBatch } from "./output-batch.js";
 import { ReadyQueue } from "./ready-queue.js";
 import { TimeFence } from "./time-fence.js";
-import { demoted, isMoreUrgent, POLICIES, type SchedulerName } from "./urgency.js";
+import { demoted, POLICIES, type SchedulerName, type Urgency } from "./urgency.js";
 
 /** A turn of the event loop costs about a hundredth of this. */
 export const SLICE_US = 300;
@@ -63,7 +63,7 @@ export class Scheduler {
     const nowUs = this.clock.nowUs();
     const { priority, deadlineAtUs } = job.timing;
     const { byPriority, byDeadline, admission } = this.#policy;
-    job.urgency = {
+    job.urgency = job.rank = {
       level: byPriority ? priority : 0,
       dueAtUs: byDeadline ? deadlineAtUs : 0,
       arrival: this.#arrivals++,
@@ -87,7 +87,7 @@ export class Scheduler {
     const nowUs = this.clock.nowUs();
     if (nowUs >= this.#turnStartUs + SLICE_US || nowUs >= job.expiresAtUs) return false;
     const rival = this.#queue.first;
-    return !rival || isMoreUrgent(job.urgency, rival.urgency);
+    return !rival || runsBefore(job, rival);
   }
 
   /** Whether the job's time is up. If so, it is expired or demoted when it next comes to be run. */
@@ -101,6 +101,14 @@ export class Scheduler {
 
   block(job: Job): void {
     this.#move(job, "blocked", this.clock.nowUs());
+  }
+
+  /** Runs the job at another's urgency, or at its own again. */
+  setRank(job: Job, rank: Urgency): void {
+    if (job.rank === rank) return;
+    if (job.state === "ready") this.#queue.remove(job);
+    job.rank = rank;
+    if (job.state === "ready") this.#queue.add(job, job.remainingUs);
   }
 
   finish(job: Job): void {
@@ -212,7 +220,7 @@ export class Scheduler {
     if (!job.started) this.#leaveFence(job);
     this.#move(job, "away", nowUs);
     this.#live.remove(job);
-    job.urgency = demoted(job.urgency);
+    job.urgency = job.rank = demoted(job.urgency);
     job.expiresAtUs = endOfLifeUs;
     this.#live.push(job);
     this.#move(job, state, nowUs);

@@ -62,6 +62,16 @@ export class History {
     return undefined;
   }
 
+  lastChange(entry: number, counts: (commit: number) => boolean): number {
+    while (entry >= this.#oldest) {
+      const slot = this.slotOf(entry);
+      if (counts(this.rows.header(slot, UNTIL))) return this.rows.header(slot, UNTIL);
+      if (counts(this.rows.header(slot, FROM))) return this.rows.header(slot, FROM);
+      entry = this.rows.header(slot, OLDER);
+    }
+    return 0;
+  }
+
   /** Whether the oldest entry was replaced by commit `horizon` or before, so that no reader can want it. */
   hasGarbage(horizon: number): boolean {
     return this.size > 0 && this.rows.header(this.slotOf(this.#oldest), UNTIL) <= horizon;

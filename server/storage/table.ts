@@ -99,6 +99,12 @@ export class StoredTable {
     return version > 0 ? this.#rows.cells(slot) : undefined;
   }
 
+  /** The newest of the commits that wrote or deleted the row, among those that count; or zero. */
+  lastChange(slot: number, counts: (commit: number) => boolean): number {
+    const version = this.versionAt(slot);
+    return counts(version) ? version : this.#history.lastChange(this.#rows.header(slot, OLDER), counts);
+  }
+
   /** Makes a write the newest version of its row. */
   install(write: Write, version: number): void {
     const slot = this.find(write.key);

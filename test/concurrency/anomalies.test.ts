@@ -1,7 +1,7 @@
 // The anomalies are named as in Adya, "Weak Consistency", and Bailis and others, "Highly Available Transactions".
 import { describe, expect, test } from "vitest";
 import { UNGUARDED } from "../../server/concurrency/protocol.js";
-import { PROTOCOLS } from "../../server/concurrency/protocols.js";
+import { protocolFactory, VARIANT_NAMES } from "../../server/concurrency/protocols.js";
 import { parseScript, play, type PlayOptions } from "../support/script.js";
 import { permutations, serialOrders } from "../support/serial-orders.js";
 import { NO_LEFTOVERS } from "../support/virtual-server.js";
@@ -44,7 +44,9 @@ function* settings(script: string): Generator<NonNullable<PlayOptions["timing"]>
   }
 }
 
-describe.each(Object.entries(PROTOCOLS))("under %s", (_, protocol) => {
+describe.each(VARIANT_NAMES)("under %s", (variant) => {
+  const protocol = protocolFactory(variant);
+
   test.each(ANOMALIES)("%s cannot happen, whoever is more urgent", async (_, script) => {
     const willing = parseScript(script).flatMap(({ verb, txn }) => (verb === "c" ? txn : []));
     for (const timing of settings(script)) {
@@ -60,7 +62,7 @@ describe.each(Object.entries(PROTOCOLS))("under %s", (_, protocol) => {
     for (const timing of settings(script)) {
       for (const { txn, at } of steps.filter(({ verb }) => verb !== "c" && verb !== "a")) {
         const hurried = { ...timing, [txn]: { ...timing[txn], withinMs: at + 0.5 } };
-        const played = await play(script, { protocol, timing: hurried });
+        const played = await play(script, { protocol, timing: hurried, durability: "memory" });
         const others = steps.flatMap((step) => (step.verb === "c" && step.txn !== txn ? step.txn : []));
         expect(played.tickets[txn].status).toBe("missed");
         expect(serialOrders(script, START, played), JSON.stringify(hurried)).not.toEqual([]);

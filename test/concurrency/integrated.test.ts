@@ -56,5 +56,27 @@ test("blind writers do not conflict, and the later commit stands", async () => {
 test("a soft transaction that runs late gives way to one that it had blocked", async () => {
   const late = { 1: { priority: 7, soft: true, withinMs: 2.5 }, 2: { priority: 0 } };
   const played = await play("w1[x=1] r2[x] c2 r1[y] r1[y] c1", { timing: late });
-  expect(played).toMatchObject({ committed: [2, 1], restarts: { 1: 1 }, seen: { 2: [0, undefined] } });
+  expect(played).toMatchObject({ committed: [2, 1], seen: { 2: [0, undefined] } });
+});
+
+test("a soft transaction that runs late restarts, if one that it had put behind itself now outranks it", async () => {
+  const late = { 1: { priority: 7, soft: true, withinMs: 2.5 }, 2: { priority: 0 } };
+  const played = await play("r1[x] w2[x=2] c2 r1[y] r1[y] c1", { timing: late });
+  expect(played).toMatchObject({ committed: [2, 1], restarts: { 1: 1 }, seen: { 1: [2, 0, 0, undefined] } });
+});
+
+test("past its protection point a running reader is spared, if it commits before the writer", async () => {
+  const spared = await play("r2[x] p2 w1[x=1] w2[y=2] c2 c1", { timing });
+  const unprotected = await play("r2[x] r2[x] w1[x=1] w2[y=2] c2 c1", { timing });
+  const overtaken = await play("r2[x] p2 w1[x=1] c1 w2[y=2] c2", { timing });
+  expect([spared, unprotected, overtaken].map(({ committed, restarts }) => [committed, restarts])).toEqual([
+    [[2, 1], {}],
+    [[1, 2], { 2: 1 }],
+    [[1, 2], { 2: 1 }],
+  ]);
+});
+
+test("the protection point never holds up the more urgent", async () => {
+  const played = await play("r2[x] r2[y] p2 r1[y] w1[x=1] w2[y=2] c1 c2", { timing });
+  expect(played).toMatchObject({ committed: [1, 2], blocked: [2], restarts: { 2: 1 } });
 });

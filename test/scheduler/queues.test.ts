@@ -18,7 +18,8 @@ test("the ready queue knows its most urgent job, and the work ahead of any", () 
     const jobs: Job[] = [];
     for (const [arrival, { level, dueAtUs, costUs, remove }] of steps.entries()) {
       if (remove !== null && jobs.length > 0) queue.remove(jobs.splice(remove % jobs.length, 1)[0]);
-      const job = { urgency: { level, dueAtUs, arrival }, costUs } as Job;
+      const urgency = { level, dueAtUs, arrival };
+      const job = { urgency, rank: urgency, costUs } as Job;
       jobs.push(job);
       jobs.sort(
         ({ urgency: a }, { urgency: b }) => b.level - a.level || a.dueAtUs - b.dueAtUs || a.arrival - b.arrival,

@@ -6,6 +6,7 @@
 //   u1[x=1]   updates x                     d1[10..19]  deletes the rows with these values
 //   i1[z=1]   inserts z, if it is absent    m1[10]      adds this to every row
 //   p1        passes its protection point   c1, a1      commits; throws
+import { vi } from "vitest";
 import type { Tx } from "../../proto/tx.js";
 import { table } from "../../server/engine/app.js";
 import { type RunTiming, type Ticket, type VirtualOptions, VirtualServer } from "./virtual-server.js";
@@ -60,6 +61,7 @@ export async function play(script: string, options: PlayOptions = {}): Promise<P
     for (const [name, value] of Object.entries(options.state ?? { x: 0, y: 0 })) await tx.put(items, { name, value });
   });
 
+  const finish = vi.spyOn(server.engine.core.scheduler, "finish");
   const startUs = clock.nowUs();
   const tickets: Played["tickets"] = {};
   const seen: Played["seen"] = {};
@@ -82,6 +84,8 @@ export async function play(script: string, options: PlayOptions = {}): Promise<P
   }
   await server.pass(1_000);
 
+  const finished = finish.mock.calls.map(([job]) => job);
+  finish.mockRestore();
   const of = (txn: number) => tickets[txn].transaction;
   return {
     server,
@@ -89,7 +93,7 @@ export async function play(script: string, options: PlayOptions = {}): Promise<P
     seen,
     committed: txns
       .filter((txn) => tickets[txn].status === "committed")
-      .sort((a, b) => of(a).stateSinceUs - of(b).stateSinceUs || of(b).urgency.level - of(a).urgency.level),
+      .sort((a, b) => finished.indexOf(of(a)) - finished.indexOf(of(b))),
     restarts: Object.fromEntries(txns.filter((txn) => of(txn).restarts > 0).map((txn) => [txn, of(txn).restarts])),
     blocked: txns.filter((txn) => of(txn).blockedUs > 0).sort(),
     state: Object.fromEntries((await server.rows(items)).map(({ name, value }) => [name, value])) as State,
@@ -121,6 +125,8 @@ async function perform(tx: Tx, { verb, name, operand }: ScriptStep): Promise<unk
     case "m":
       for (const row of await tx.scan(items)) await tx.update(items, row.name, { value: row.value + Number(name) });
       return undefined;
+    case "p":
+      return tx.protect();
     case "a":
       throw new Error("rolled back by the script");
     default:

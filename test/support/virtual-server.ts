@@ -24,6 +24,7 @@ export interface VirtualOptions extends Partial<Pick<EngineOptions, "scheduler" 
   procedures?: Procedures;
   limits?: Partial<Limits>;
   clock?: VirtualClock;
+  flushUs?: number;
   files?: Record<string, Uint8Array>;
 }
 
@@ -85,6 +86,10 @@ export class VirtualClient {
     return this.request({ action: wire.Action.CALL, target, args: encodeValue(args, "args"), ...timing });
   }
 
+  begin(declarations: Declarations = {}, timing: RunTiming = {}) {
+    return this.request({ action: wire.Action.BEGIN, args: encodeValue(declarations, "args"), ...timing });
+  }
+
   request(fields: wire.Request.$Properties) {
     const ticket = this.#open();
     this.session.submit(new wire.Request({ number: ticket.number, ...fields }));
@@ -136,6 +141,7 @@ export class VirtualServer {
       onBug: (error) => bugs.push(error),
     });
     const [engine] = await Promise.all([opening, clock.run(clock.nowUs() + 10_000)]);
+    disk.flushUs = options.flushUs ?? disk.flushUs;
     return new VirtualServer(engine, clock, disk, options, bugs);
   }
 

@@ -1,0 +1,81 @@
+// What the protocols share that order transactions by stamps, and not by their commits.
+//
+// A snapshot is a prefix of the commits, so it needs care here. Say T reads x, then U overwrites x and commits, then a
+// snapshot is opened, and then T writes y and commits. T comes before U, yet the snapshot has U without T. So a
+// transaction that was overtaken by a commit restarts if a snapshot has shown that commit (Sengupta and Agrawal,
+// "Modular Synchronization in Multiversion Databases", instead hold snapshots back, which would hide a client's own
+// commits from it). Once it has committed, every new snapshot includes it.
+import { BaseGuard } from "./base-guard.js";
+import { LockTable } from "./lock-table.js";
+import type { Contender, Protocol, ProtocolContext } from "./protocol.js";
+import { StampTable } from "./stamp-table.js";
+
+const PURGES_AT_ONCE = 64;
+
+export class Stamping<G extends StampedGuard> implements Protocol {
+  /** What the running attempts have read and written. These lock nothing. */
+  readonly marks: LockTable<G>;
+  readonly stamps = new StampTable();
+  /** Oldest first. */
+  readonly running = new Set<G>();
+  /** Counts up, so that a new stamp is above all others. */
+  present = 0;
+  #newestSnapshot = 0;
+  #oldestWholeCommit = 0;
+
+  constructor(
+    readonly context: ProtocolContext,
+    private readonly createGuard: (stamping: Stamping<G>, contender: Contender) => G,
+  ) {
+    this.marks = new LockTable(context);
+  }
+
+  get size(): number {
+    return this.marks.size + this.stamps.size + this.running.size;
+  }
+
+  begin(contender: Contender): G {
+    const guard = this.createGuard(this, contender);
+    this.running.add(guard);
+    return guard;
+  }
+
+  openSnapshot(durable: number): number {
+    return (this.#newestSnapshot = Math.max(durable, this.#oldestWholeCommit));
+  }
+
+  contradictsSnapshot(guard: G): boolean {
+    return guard.overtakenBy <= this.#newestSnapshot;
+  }
+
+  /** Ends an attempt. It has a stamp if it committed. */
+  end(guard: G, stamp: number | undefined): void {
+    this.running.delete(guard);
+    if (stamp !== undefined && guard.overtakenBy < Infinity) this.#oldestWholeCommit = this.context.lastCommit();
+    // Those that begin later are above it anyway.
+    if (stamp !== undefined && this.running.size > 0) this.stamps.record(guard, stamp, this.present);
+    this.marks.release(guard);
+    if (this.#purge()) this.context.defer(this.#purge);
+  }
+
+  readonly #purge = (): boolean => {
+    const [oldest] = this.running;
+    return this.stamps.purge(oldest?.begunAt ?? Infinity, PURGES_AT_ONCE);
+  };
+}
+
+export abstract class StampedGuard extends BaseGuard {
+  /** A stamp above those of all that began or committed before it. */
+  readonly begunAt: number;
+  /** The first commit that has overwritten something that it reads, or an earlier one. */
+  overtakenBy = Infinity;
+
+  constructor(stamping: { present: number }, contender: Contender) {
+    super(contender);
+    this.begunAt = ++stamping.present;
+  }
+
+  overtake(commit: number): void {
+    this.overtakenBy = Math.min(this.overtakenBy, commit);
+  }
+}
