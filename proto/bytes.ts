@@ -32,8 +32,9 @@ export class ByteWriter {
     this.bytes[this.length++] = value;
   }
 
-  /** A safe integer that is not negative. */
+  /** A safe integer that is not negative. Anything else throws, since in a log record it would block recovery. */
   varint(value: number): void {
+    if (!Number.isSafeInteger(value) || value < 0) throw new RangeError(`${value} cannot be written as a varint`);
     this.reserve(8);
     const bytes = this.bytes;
     for (; value > 0x7fffffff; value = Math.floor(value / 128)) bytes[this.length++] = (value % 128) | 128;
@@ -43,6 +44,7 @@ export class ByteWriter {
 
   /** A safe integer in zigzag form. The first byte is made apart, since doubling the whole could lose a bit. */
   signed(value: number): void {
+    if (!Number.isSafeInteger(value)) throw new RangeError(`${value} cannot be written as a signed varint`);
     const magnitude = value < 0 ? -value - 1 : value;
     const first = ((magnitude & 63) << 1) | (value < 0 ? 1 : 0);
     this.byte(magnitude < 64 ? first : first | 128);

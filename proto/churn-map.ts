@@ -75,7 +75,7 @@ export class ChurnMap<Key extends number | string, Value extends object> {
 
   #homeOf(key: Key): number {
     let hash = this.#seed;
-    if (typeof key === "number") hash ^= key ^ Math.imul(key / 2 ** 32, 0x01000193);
+    if (typeof key === "number") hash = Math.imul(hash ^ (key / 2 ** 32), 0x01000193) ^ key;
     else for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193);
     hash = Math.imul(hash, 0x9e3779b1);
     return Math.imul(hash ^ (hash >>> 15), 0x85ebca6b) >>> this.#shift;

@@ -45,7 +45,8 @@ export function* encodeLargeValue(value: unknown, what: string, bytesMax: number
       const name = names?.[i];
       try {
         const field = name === undefined ? undefined : openField(out, name);
-        yield* write((part as Record<string, unknown>)[name ?? i], depth + 1);
+        const item = name === undefined ? itemAt(part as unknown[], i) : (part as Record<string, unknown>)[name];
+        yield* write(item, depth + 1);
         if (field !== undefined) out.closeLength(field);
       } catch (error) {
         throw within(name ?? i, error);
@@ -129,7 +130,7 @@ function writeList(out: ByteWriter, items: unknown[], depth: number, limit: numb
   for (let i = 0; i < items.length; i++) {
     const item = openPart(out, Tag.member);
     try {
-      if (!writeValue(out, items[i], depth, limit) || out.length > limit) return false;
+      if (!writeValue(out, itemAt(items, i), depth, limit) || out.length > limit) return false;
     } catch (error) {
       throw within(i, error);
     }
@@ -137,6 +138,13 @@ function writeList(out: ByteWriter, items: unknown[], depth: number, limit: numb
   }
   out.closeLength(list);
   return true;
+}
+
+/** A hole would come back as an item, and `new Array(1e9)` as gigabytes of them. */
+function itemAt(items: unknown[], at: number): unknown {
+  const item = items[at];
+  if (item === undefined && !(at in items)) throw new Unencodable("is a hole in a sparse array, which cannot be sent");
+  return item;
 }
 
 function writeRecord(out: ByteWriter, fields: Record<string, unknown>, depth: number, limit: number): boolean {

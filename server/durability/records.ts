@@ -67,11 +67,14 @@ export function encodeRecord(out: ByteWriter, record: LogRecord): void {
     case "opened":
       out.text(record.token);
       break;
-    case "settled":
+    case "settled": {
+      // These come from a client as 64 bits, and one beyond the safe integers names no request.
+      const requests = record.requests.filter(Number.isSafeInteger);
       out.varint(record.session);
-      out.varint(record.requests.length);
-      for (const request of record.requests) out.varint(request);
+      out.varint(requests.length);
+      for (const request of requests) out.varint(request);
       break;
+    }
     case "closed":
       out.varint(record.session);
       out.varint(record.atMs);
