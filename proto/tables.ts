@@ -76,7 +76,10 @@ export interface ScanOptions<T extends Table = Table> {
   index?: ColumnName<T> | readonly ColumnName<T>[];
   /** Exact values for the leading columns of the index. */
   prefix?: Bound<T>;
-  /** Bounds apply to the columns after the prefix: one value for the next, or an array for several. */
+  /**
+   * Bounds apply to the columns after the prefix: one value for the next, or an array for several. Null is not greater
+   * than one value. Several are a place in the index, where nulls come last, so the last row read can start a new page.
+   */
   gt?: Bound<T>;
   gte?: Bound<T>;
   lt?: Bound<T>;

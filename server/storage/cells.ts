@@ -3,6 +3,7 @@ import { decodeValue } from "../../proto/decode-value.js";
 import { encodeValue, isPlainObject } from "../../proto/encode-value.js";
 import { describe, DueError } from "../../proto/errors.js";
 import type { BaseType } from "../../proto/tables.js";
+import { VALUE_DEPTH_MAX } from "../../proto/value-tags.js";
 
 /** A column's value as storage holds it: a timestamp is its milliseconds, and JSON is an encoded value. */
 export type Cell = null | boolean | number | bigint | string | Uint8Array;
@@ -14,7 +15,12 @@ export interface ColumnSchema {
   readonly position: number;
   readonly type: BaseType;
   readonly nullable: boolean;
+  /** Whether it is part of the primary key. */
+  readonly inKey: boolean;
 }
+
+/** Leaves room for the row and the result around it. One deeper value would make every scan of its table fail. */
+const JSON_DEPTH_MAX = VALUE_DEPTH_MAX - 4;
 
 const EXPECTED: Readonly<Record<BaseType, string>> = {
   integer: "a safe integer",
@@ -40,7 +46,8 @@ export function toCell(column: ColumnSchema, value: unknown): Cell {
       if (Number.isSafeInteger(value)) return value === 0 ? 0 : (value as number);
       break;
     case "double":
-      if (typeof value === "number") return value;
+      // The two zeros are one key, and all versions of a row share its key's cells.
+      if (typeof value === "number") return value === 0 && column.inKey ? 0 : value;
       break;
     case "text":
       if (typeof value === "string" && value.isWellFormed()) return value;
@@ -60,7 +67,7 @@ export function toCell(column: ColumnSchema, value: unknown): Cell {
     case "json": {
       // Encoding comes first because it stops at a cycle.
       const encoded = encodeValue(value, column.label);
-      checkJson(column, value);
+      checkJson(column, value, 0);
       return encoded;
     }
   }
@@ -73,10 +80,13 @@ export function fromCell(column: ColumnSchema, cell: Cell): unknown {
   return column.type === "json" ? decodeValue(cell) : new Uint8Array(cell);
 }
 
-function checkJson(column: ColumnSchema, value: unknown): void {
+function checkJson(column: ColumnSchema, value: unknown, depth: number): void {
   if (value === null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)) return;
   if (typeof value !== "object" || !(Array.isArray(value) || isPlainObject(value))) throw wrongType(column, value);
-  for (const member of Array.isArray(value) ? value : Object.values(value)) checkJson(column, member);
+  if (depth === JSON_DEPTH_MAX) {
+    throw new DueError("invalid_value", `${column.label} is nested more than ${JSON_DEPTH_MAX} deep`);
+  }
+  for (const member of Array.isArray(value) ? value : Object.values(value)) checkJson(column, member, depth + 1);
 }
 
 function wrongType(column: ColumnSchema, value: unknown): DueError {

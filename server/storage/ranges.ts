@@ -44,14 +44,21 @@ function rangeOf(index: IndexSchema, { prefix = [], gt, gte, lt, lte }: ScanOpti
   const raise = (key: IndexKey): IndexKey => (low = key > low ? key : low);
   const lower = (key: IndexKey): IndexKey => (high = key < high ? key : high);
 
-  // Null is not greater than anything, although it sorts last.
-  const bounded = gt !== undefined || gte !== undefined || lt !== undefined || lte !== undefined;
-  if (bounded && index.columns[leading.length]?.nullable) lower((low as string) + NULL_MARK);
+  if (index.columns[leading.length]?.nullable && [gt, gte].some(isOneValue)) lower((low as string) + NULL_MARK);
   if (gt !== undefined) raise(keysOf(gt).high);
   if (gte !== undefined) raise(keysOf(gte).low);
   if (lt !== undefined) lower(keysOf(lt).low);
   if (lte !== undefined) lower(keysOf(lte).high);
   return { low, high };
+}
+
+/**
+ * Null sorts last, but is not greater than a value. Any other bound is a place in the index, or paging on from
+ * `[label, id]` of the last row would never reach the rows whose label is null.
+ */
+function isOneValue(bound: unknown): boolean {
+  const values = asList(bound);
+  return bound !== undefined && values.length === 1 && values[0] !== null;
 }
 
 function keysStartingWith({ columns, numeric }: IndexSchema, values: readonly unknown[]): KeyRange {

@@ -68,6 +68,7 @@ export class TableSchema {
       position,
       type: type.replace("?", "") as BaseType,
       nullable: type.endsWith("?"),
+      inKey: key.includes(column),
     }));
     this.#byName = new Map(this.columns.map((column) => [column.name, column]));
     this.#template = Object.fromEntries(columns.map(([column]) => [column, null]));

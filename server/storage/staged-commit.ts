@@ -43,6 +43,7 @@ class TableBacklog implements Backlog {
 export class StagedCommit {
   readonly #backlogs: TableBacklog[] = [];
 
+  /** An update's index keys come from its row as it is now, so that row must not change before {@link publish}. */
   reserve(write: Write): void {
     let backlog = this.#backlogs.find(({ table }) => table === write.table);
     if (!backlog) this.#backlogs.push((backlog = new TableBacklog(write.table)));

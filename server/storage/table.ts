@@ -232,8 +232,8 @@ export class StoredTable {
   }
 
   #growToSchema(): void {
-    const { columns, indexes, primary } = this.schema;
-    this.#isKeyColumn = columns.map((column) => primary.columns.includes(column));
+    const { columns, indexes } = this.schema;
+    this.#isKeyColumn = columns.map((column) => column.inKey);
     for (const column of columns.slice(this.#rows.columns.length)) {
       this.#rows.addColumn(column);
       this.#history.rows.addColumn(column);
