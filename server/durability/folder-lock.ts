@@ -14,7 +14,9 @@ export async function lockFolder(folder: string): Promise<() => void> {
   const { dev, ino } = await stat(folder, { bigint: true });
   const lock = createServer((socket) => socket.destroy()).unref();
   try {
-    await once(lock.listen(`${prefix}duedb-${dev.toString()}-${ino.toString()}`), "listening");
+    // Without `exclusive`, the workers of a cluster would share one socket, and each would think that it had the lock.
+    const path = `${prefix}duedb-${dev.toString()}-${ino.toString()}`;
+    await once(lock.listen({ path, exclusive: true }), "listening");
   } catch (cause) {
     if ((cause as NodeJS.ErrnoException).code !== "EADDRINUSE") throw cause;
     throw new DueError("folder_in_use", `another duedb server is using the data folder ${folder}`, { cause });

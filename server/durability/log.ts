@@ -40,6 +40,17 @@ class Group {
     block.reserve(BLOCK_HEADER_BYTES);
     block.length = BLOCK_HEADER_BYTES;
   }
+
+  /** Whole or not at all: a fragment under a good checksum would block recovery. */
+  add(record: LogRecord): void {
+    const start = this.block.length;
+    try {
+      encodeRecord(this.block, record);
+    } catch (error) {
+      this.block.length = start;
+      throw error;
+    }
+  }
 }
 
 export class Log {
@@ -51,7 +62,8 @@ export class Log {
   #filling: Group;
   #flushing: Group | undefined;
   #spare = new ByteWriter();
-  #closed = false;
+  #closing: Promise<void> | undefined;
+  #refused = 0;
 
   constructor(
     private readonly host: LogHost,
@@ -63,11 +75,14 @@ export class Log {
     this.#filling = new Group(lastRecord + 1, new ByteWriter());
   }
 
-  /** Returns the record's number. A `lazy` one waits for a flush that something else asks for. */
+  /**
+   * Returns the record's number. A `lazy` one waits for a flush that something else asks for. A log that has failed or
+   * closed gives a number that never becomes durable, and is still unique, since a session is known by it.
+   */
   append(record: LogRecord, lazy = false): number {
-    if (this.failed || this.#closed) return this.last + 1;
+    if (this.failed || this.#closing) return this.last + ++this.#refused;
+    if (this.writer) this.#filling.add(record);
     const number = ++this.last;
-    if (this.writer) encodeRecord(this.#filling.block, record);
     if (this.writer && !lazy) this.#wantFlush();
     if (this.durability === "memory" || (this.durability === "async" && this.#lagUs() < ASYNC_LOSS_US)) {
       this.host.onDurable((this.durable = number));
@@ -80,9 +95,12 @@ export class Log {
     else this.#whenFlushed(record, waiter);
   }
 
-  async close(): Promise<void> {
-    if (!this.writer || this.#closed) return;
-    this.#closed = true;
+  close(): Promise<void> {
+    return (this.#closing ??= this.#flushAndClose());
+  }
+
+  async #flushAndClose(): Promise<void> {
+    if (!this.writer) return;
     if (this.#flushing || this.last >= this.#filling.firstRecord) {
       await new Promise((flushed) => this.#whenFlushed(this.last, flushed));
     }

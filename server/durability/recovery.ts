@@ -57,6 +57,8 @@ export async function recover(
 
 function judgeTail(file: Buffer, path: string, { salt, offset }: LogEnd, next: number): Recovered["tail"] {
   const torn = file.subarray(offset).some((byte) => byte !== 0);
+  const stray = readBlock(file, offset, salt, 1, Infinity);
+  if (stray) throw damaged(path, offset, `a block starts at record ${stray.firstRecord}, where ${next} should follow`);
   for (let at = offset + 1; torn && at < file.length; at++) {
     if (readBlock(file, at, salt, next, next + file.length)) {
       throw damaged(path, offset, `a block is unreadable, and a good one follows at offset ${at}`);

@@ -1,0 +1,77 @@
+import { execFile } from "node:child_process";
+import { mkdir, mkdtemp, readdir, rm, stat, symlink, truncate } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
+import { afterEach, beforeEach, describe, expect, test } from "vitest";
+import { lockFolder } from "../../server/durability/folder-lock.js";
+import { openNodeDisk } from "../../server/durability/node-disk.js";
+import { SegmentWriter } from "../../server/durability/segment-writer.js";
+import { DEFINE, FIRST_FILE, insert, recovered, upTo, writeBlocks } from "./fixtures.js";
+
+let folder: string;
+beforeEach(async () => void (folder = await mkdtemp(join(tmpdir(), "duedb-test-"))));
+afterEach(() => rm(folder, { recursive: true }));
+
+describe("a real disk", () => {
+  test("gives back a log of several files, with a block larger than a file's growth", async () => {
+    const writer = new SegmentWriter(await openNodeDisk(folder), 1_000);
+    await writeBlocks(writer, [[DEFINE], [insert(1, new Uint8Array(600_000).fill(1))], [insert(2)], [insert(3)]]);
+    await writer.close(true);
+    expect((await readdir(folder)).sort()).toEqual([FIRST_FILE, "0000000000000003.log"]);
+    expect(await recovered(await openNodeDisk(folder))).toMatchObject({ ids: upTo(3), tail: undefined });
+  });
+
+  test("carries on after a crash that left zeros, and after one that tore a block", async () => {
+    const disk = await openNodeDisk(folder);
+    const first = new SegmentWriter(disk);
+    await writeBlocks(first, [[DEFINE, insert(1)], [insert(2)]]);
+    await first.close(false);
+    const afterZeros = await recovered(disk);
+    expect(afterZeros).toMatchObject({ ids: [1, 2], tail: { path: join(folder, FIRST_FILE), torn: false } });
+
+    await truncate(join(folder, FIRST_FILE), afterZeros.end!.offset - 1);
+    const afterTear = await recovered(disk);
+    expect(afterTear).toMatchObject({ ids: [1], tail: { torn: true } });
+    const second = new SegmentWriter(disk);
+    await second.resume(afterTear.end!);
+    await writeBlocks(second, [[insert(3)]], afterTear.lastRecord + 1);
+    await second.close(true);
+    expect(await recovered(disk)).toMatchObject({ ids: [1, 3], tail: undefined });
+  });
+
+  test.skipIf(process.platform === "win32")("makes missing folders, and files, for their owner alone", async () => {
+    const data = join(folder, "a", "b");
+    await (await (await openNodeDisk(data)).open("file")).close();
+    const modes = await Promise.all([data, join(data, "file")].map(async (path) => (await stat(path)).mode & 0o777));
+    expect(modes).toEqual([0o700, 0o600]);
+  });
+});
+
+describe.runIf(process.platform === "linux")("the folder lock", () => {
+  test("refuses a second server under any name of the folder, until the first lets go", async () => {
+    const unlock = await lockFolder(folder);
+    const alias = join(folder, "alias");
+    await symlink(folder, alias);
+    for (const path of [folder, alias]) {
+      const message = `another duedb server is using the data folder ${path}`;
+      await expect(lockFolder(path)).rejects.toMatchObject({ code: "folder_in_use", message });
+    }
+    unlock();
+    (await lockFolder(folder))();
+  });
+
+  test("holds no other folder, and leaves no file", async () => {
+    await mkdir(join(folder, "other"));
+    const unlocks = [await lockFolder(folder), await lockFolder(join(folder, "other"))];
+    expect(await readdir(folder, { recursive: true })).toEqual(["other"]);
+    for (const unlock of unlocks) unlock();
+  });
+
+  test("keeps apart the workers of a cluster, which otherwise share what they listen on", async () => {
+    const script = fileURLToPath(new URL("lock-in-cluster.ts", import.meta.url));
+    const { stdout } = await promisify(execFile)(process.execPath, ["--import", "jiti/register", script, folder]);
+    expect(stdout.trim()).toBe("folder_in_use locked");
+  });
+});
