@@ -1,4 +1,5 @@
 import { deepStrictEqual } from "node:assert";
+import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { ByteReader, ByteWriter } from "../../proto/bytes.js";
@@ -93,6 +94,20 @@ test.each<[string, LogRecord]>([
   ["07 02", { kind: "forgotten", session: 2 }],
 ])("format 1 has the record %s", (hex, record) => {
   expect(Buffer.from(encoded(record)).toString("hex")).toBe(hex.replaceAll(" ", ""));
+});
+
+test("the example in docs/data-format.md is the commit that it says", () => {
+  const page = readFileSync(new URL("../../docs/data-format.md", import.meta.url), "utf8");
+  const tracks = store.define(16, definition({ id: "integer", label: "text?" }));
+  const hex = /```text\n(.*)\n/.exec(page)![1]!.replaceAll(" ", "");
+  const writes = [put(tracks, { id: 7, label: "a" })];
+  deepStrictEqual(decoded(Buffer.from(hex, "hex")), {
+    kind: "commit",
+    wallMs: 5,
+    stage: 0,
+    writes,
+    receipt: undefined,
+  });
 });
 
 test.each([

@@ -89,6 +89,17 @@ describe.each(KEY_SHAPES)("a tree of %s", (_, keyOf) => {
     }
   });
 
+  test("finds a key in the place of an inner node's lost first leaf, after that node is merged", () => {
+    const { tree, acquire, release } = modelled();
+    // Rising keys fill each node, so the second inner node starts at 64 * 64.
+    for (let n = 0; n < 8_192; n++) acquire(n);
+    for (let n = 4_096; n < 4_160; n++) release(n);
+    acquire(4_100);
+    for (let n = 1_000; n < 4_096; n++) release(n);
+    for (let n = 4_500; n < 8_192; n++) release(n);
+    expect(tree.find(keyOf(4_100))).toBe(4_100);
+  });
+
   test("reuses its nodes as a window of keys moves along", () => {
     const tree = new Tree(numeric);
     let held = 0;
