@@ -1,5 +1,5 @@
 // A transaction whose body runs here, and sends each operation to the server as a step.
-import { tableName } from "../proto/checks.js";
+import { checkName, tableName } from "../proto/checks.js";
 import { decodeValue } from "../proto/decode-value.js";
 import { encodeValue } from "../proto/encode-value.js";
 import { ACTIONS, fromWireError, wire } from "../proto/messages.js";
@@ -17,9 +17,15 @@ export function encodeOperands(operation: TxCall, first: unknown, second: unknow
   return encodeValue(second === undefined ? [first] : [first, second], `the arguments of ${operation}`);
 }
 
+/** The server closes the connection over a frame with ill-formed text, and every call in flight would suffer. */
+export function targetOf(table: unknown): string {
+  return checkName("a table's name", tableName(table));
+}
+
 /** One run of the body. */
 class Attempt implements Performer {
-  state: "running" | "returned" | "committing" | "void" = "running";
+  state: "running" | "committing" | "void" = "running";
+  #returned = false;
   readonly #waiting = new Map<number, StepPromise>();
   readonly #failures = new StepFailures();
   #steps = 0;
@@ -34,7 +40,7 @@ class Attempt implements Performer {
   /** Runs the body, and asks for the commit. What it throws is the transaction's error, unless it is void by then. */
   async run(body: Body): Promise<void> {
     const result = await body(createTx(this));
-    if (this.state === "running") this.state = "returned";
+    this.#returned = this.state === "running";
     if (this.#waiting.size > 0) await new Promise<void>((answered) => (this.#onAllAnswered = answered));
     if (this.state === "void") return;
     const failure = this.#failures.unobserved();
@@ -44,11 +50,12 @@ class Attempt implements Performer {
   }
 
   perform(operation: TxCall, table: unknown, first: unknown, second?: unknown): Promise<unknown> {
-    if (this.state !== "running") return this.#failures.refuse(this.state === "void");
+    if (this.#returned || this.state === "void") return this.#failures.refuse(!this.#returned);
     const promise = new StepPromise();
     try {
-      const action = operation === "protect" ? wire.Action.PROTECT : ACTIONS[operation];
-      const step = this.#send(action, tableName(table), encodeOperands(operation, first, second));
+      const [action, target] =
+        operation === "protect" ? [wire.Action.PROTECT, ""] : [ACTIONS[operation], targetOf(table)];
+      const step = this.#send(action, target, encodeOperands(operation, first, second));
       this.#waiting.set(step, promise);
       return promise;
     } catch (error) {
@@ -85,6 +92,8 @@ class Attempt implements Performer {
 
 export class ClientTransaction extends Pending {
   #attempt: Attempt | undefined;
+  /** What the body threw, while the server has yet to say whether an earlier sending of this id committed. */
+  #thrown: { error: unknown } | undefined;
 
   constructor(
     private readonly body: Body,
@@ -121,7 +130,8 @@ export class ClientTransaction extends Pending {
 
   override resolve(outcome: Outcome): void {
     this.#attempt?.end();
-    super.resolve(outcome);
+    if (this.#thrown && outcome.status !== "committed") super.reject(this.#thrown.error);
+    else super.resolve(outcome);
   }
 
   override reject(error: unknown): void {
@@ -130,13 +140,21 @@ export class ClientTransaction extends Pending {
   }
 
   #start(link: Link, number: number): void {
+    if (this.#thrown) return link.cancel(this.number);
     this.#attempt?.end();
     const attempt = (this.#attempt = new Attempt(link, this.number, number));
     // Not at once: the body is the caller's code, and could call back into a client that is halfway through a send.
     Promise.resolve()
       .then(() => (attempt.state === "void" ? undefined : attempt.run(this.body)))
       .catch((error: unknown) => {
-        if (attempt.state !== "void") this.fail(this, error);
+        if (attempt.state !== "void") this.#onThrow(attempt, error);
       });
+  }
+
+  #onThrow(attempt: Attempt, error: unknown): void {
+    if (this.id === undefined) return this.fail(this, error);
+    this.#thrown = { error };
+    attempt.end();
+    attempt.link.cancel(this.number);
   }
 }

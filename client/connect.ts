@@ -35,5 +35,9 @@ export async function connect<A extends App = App>(
   checkOptions("the connection's options", options, names);
   const settings = { ...DEFAULTS };
   for (const name of names) settings[name] = checkDuration(name, options[name] ?? DEFAULTS[name]);
+  // To some libraries 0 means "never". Here it would drop every connection at once.
+  for (const name of ["connectTimeoutMs", "heartbeatMs"] as const) {
+    if (settings[name] === 0) throw invalidArgument(name, "above 0", 0);
+  }
   return new Database(new Dispatcher(url, settings, await Link.open(url, settings)), settings.withinMs);
 }

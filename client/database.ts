@@ -1,11 +1,11 @@
 // The client as its user sees it. Everything here is types and argument checks; the dispatcher does the work.
-import { checkDuration, checkName, checkOptions, invalidArgument, tableName, tableNames } from "../proto/checks.js";
+import { checkDuration, checkName, checkOptions, invalidArgument, tableNames } from "../proto/checks.js";
 import { encodeValue } from "../proto/encode-value.js";
 import { ACTIONS, wire } from "../proto/messages.js";
 import type { Cancelled, Committed, Outcome, Unknown } from "../proto/outcomes.js";
 import type { Changes, Key, NewRow, Resolve, Row, ScanOptions, TableRef } from "../proto/tables.js";
 import type { App, Declarations, Operation, Procedure, Tx } from "../proto/tx.js";
-import { ClientTransaction, encodeOperands } from "./client-transaction.js";
+import { ClientTransaction, encodeOperands, targetOf } from "./client-transaction.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { Inquiry, Pending } from "./pending.js";
 import { checkTiming, type Timing, TIMING_OPTIONS } from "./timing.js";
@@ -13,7 +13,9 @@ import { checkTiming, type Timing, TIMING_OPTIONS } from "./timing.js";
 type Tables<A extends App> = A["tables"][number];
 type Ref<A extends App> = TableRef<Tables<A>>;
 type Of<A extends App, T> = Resolve<Tables<A>, T>;
-type ArgsOf<P> = P extends Procedure<infer Args> ? ([Args] extends [never] ? unknown : Args) : never;
+/** A body with no second parameter takes nothing, so that a timing given in its argument's place does not compile. */
+type Declared<P> = P extends Procedure<infer Args> ? ([Args] extends [never] ? undefined : Args) : never;
+type ArgsOf<Named, Name extends keyof Named> = string extends keyof Named ? unknown : Declared<Named[Name]>;
 type ResultOf<P> = P extends Procedure<never, infer Result> ? Awaited<Result> : never;
 type CallRest<Args> = undefined extends Args ? [args?: Args, timing?: Timing] : [args: Args, timing?: Timing];
 type Body<A extends App, Result> = (tx: Tx<Tables<A>>) => Result | Promise<Result>;
@@ -60,7 +62,7 @@ export class Database<A extends App = App> {
   /** Runs one of the app's procedures. */
   call<Name extends keyof A["procedures"] & string>(
     name: Name,
-    ...rest: CallRest<ArgsOf<A["procedures"][Name]>>
+    ...rest: CallRest<ArgsOf<A["procedures"], Name>>
   ): Promise<Outcome<ResultOf<A["procedures"][Name]>>>;
   call(name: string, args?: unknown, timing: unknown = NO_TIMING): Promise<Outcome> {
     return this.#submit(() => {
@@ -156,7 +158,7 @@ export class Database<A extends App = App> {
     return this.#submit(() => {
       checkTiming(timing);
       const args = encodeOperands(operation, first, second);
-      return new Pending(ACTIONS[operation], tableName(table), args, timing, this.#withinMs);
+      return new Pending(ACTIONS[operation], targetOf(table), args, timing, this.#withinMs);
     });
   }
 

@@ -9,7 +9,7 @@ import { fromReply, toNumber, type wire } from "../proto/messages.js";
 import type { Outcome } from "../proto/outcomes.js";
 import { ClientTransaction } from "./client-transaction.js";
 import type { Link, LinkListener, LinkOptions } from "./link.js";
-import { Inquiry, type Pending } from "./pending.js";
+import { type CallTime, Inquiry, type Pending } from "./pending.js";
 import { DELAY_MS_MAX, reconnect } from "./reconnect.js";
 import { afterIo, nowUs } from "./runtime.js";
 import { Signals } from "./signals.js";
@@ -29,14 +29,18 @@ export class Dispatcher implements LinkListener {
   /** Of the present connection, or the last. */
   welcome!: wire.Welcome;
   /** When callers' own ids that ended as `unknown` were sent, which helps the server to rule out an expiry. */
-  readonly doubts = new Map<string, number>();
+  readonly doubts = new Map<string, CallTime>();
   #link: Link | undefined;
   #lastNumber = 0;
   #linkInDoubt = false;
   readonly #inFlight = new ChurnMap<number, Pending>();
   readonly #queued = new Map<Pending, ReturnType<typeof setTimeout>>();
   readonly #signals = new Signals<Pending>((pending) => this.#cancel(pending));
-  readonly #backstop = setInterval(() => afterIo(() => this.#giveUpOnOverdue()), BACKSTOP_MS);
+  readonly #backstop = setInterval(() => {
+    // The time is read before the sockets are. Read after them, it would count a stall in which replies came.
+    const atUs = nowUs();
+    afterIo(() => this.#giveUpOnOverdue(atUs));
+  }, BACKSTOP_MS);
   readonly #stopReconnecting = new AbortController();
   #closing: Promise<void> | undefined;
   #onIdle: (() => void) | undefined;
@@ -161,8 +165,8 @@ export class Dispatcher implements LinkListener {
     }
   }
 
-  #giveUpOnOverdue(): void {
-    const overdueUs = nowUs() - this.options.graceMs * 1000;
+  #giveUpOnOverdue(atUs: number): void {
+    const overdueUs = atUs - this.options.graceMs * 1000;
     for (const pending of this.#inFlight.values()) {
       if (this.#lastChanceUs(pending) > overdueUs) continue;
       this.#link?.cancel(pending.number);
@@ -181,9 +185,9 @@ export class Dispatcher implements LinkListener {
   }
 
   #doubt(pending: Pending): void {
-    const { id, number, calledAtUs } = pending;
+    const { id, number, calledAtUs, calledAtWallMs } = pending;
     if (id === undefined) this.#linkInDoubt = true;
-    else if (!this.doubts.has(id)) this.doubts.set(id, calledAtUs);
+    else if (!this.doubts.has(id)) this.doubts.set(id, { calledAtUs, calledAtWallMs });
     if (this.doubts.size > DOUBTS_REMEMBERED) this.doubts.delete(this.doubts.keys().next().value!);
     this.#settle(pending, { status: "unknown", id: id ?? `${this.welcome.idPrefix}${number}` });
   }

@@ -6,9 +6,14 @@ import type { Link } from "./link.js";
 import { nowUs } from "./runtime.js";
 import type { Timing } from "./timing.js";
 
+/** When a call was made. The wall clock is read too, since the monotonic one stops while a machine sleeps. */
+export type CallTime = Pick<Pending, "calledAtUs" | "calledAtWallMs">;
+
 export class Pending {
   readonly outcome: Promise<Outcome>;
   readonly calledAtUs = nowUs();
+  /** Only with a caller's own id. It decides no deadline. */
+  readonly calledAtWallMs: number;
   readonly deadlineAtUs: number;
   readonly priority: number | undefined;
   readonly soft: boolean;
@@ -31,6 +36,7 @@ export class Pending {
     this.soft = timing.soft === true;
     this.signal = timing.signal;
     this.id = timing.id;
+    this.calledAtWallMs = this.id === undefined ? 0 : Date.now();
     this.outcome = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
@@ -72,14 +78,14 @@ export class Pending {
 export class Inquiry extends Pending {
   constructor(
     private readonly about: string,
-    private readonly firstSentAtUs: number | undefined,
+    private readonly firstSent: CallTime | undefined,
     withinMs: number,
   ) {
     super(wire.Action.GET, "", NO_BYTES, {}, withinMs);
   }
 
   override send(link: Link, number: number, atUs: number): void {
-    const sentMsAgo = this.firstSentAtUs === undefined ? undefined : (atUs - this.firstSentAtUs) / 1000;
+    const sentMsAgo = this.firstSent && this.#ageMsAtMost(this.firstSent, atUs);
     link.inquire({ number, id: this.about, sentMsAgo }, link.checkSize("", NO_BYTES, this.about));
     this.number = number;
   }
@@ -90,5 +96,12 @@ export class Inquiry extends Pending {
 
   override resolve(outcome: Outcome): void {
     super.resolve(outcome.status === "committed" ? { ...outcome, late: true } : outcome);
+  }
+
+  /** As of this question's deadline, since it too may be delayed. Too low, and an expired commit is `cancelled`. */
+  #ageMsAtMost({ calledAtUs, calledAtWallMs }: CallTime, atUs: number): number {
+    return (
+      Math.max((atUs - calledAtUs) / 1000, Date.now() - calledAtWallMs) + Math.max(0, this.deadlineAtUs - atUs) / 1000
+    );
   }
 }
