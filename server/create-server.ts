@@ -13,7 +13,7 @@ import { type Engine, openEngine } from "./engine/engine.js";
 import { type Limits, withDefaultLimits } from "./engine/limits.js";
 import type { Logger } from "./engine/logger.js";
 import { Gateway } from "./gateway/gateway.js";
-import { createLogger } from "./logging.js";
+import { checkLogger, createLogger } from "./logging.js";
 import { systemClock } from "./scheduler/clock.js";
 import { SCHEDULER_NAMES, type SchedulerName } from "./scheduler/urgency.js";
 
@@ -108,7 +108,7 @@ function toSettings(options: ServerOptions): Settings {
     scheduler: checkChoice("scheduler", options.scheduler ?? DEFAULTS.scheduler, SCHEDULER_NAMES),
     durability: checkChoice("durability", options.durability ?? DEFAULTS.durability, DURABILITIES),
     limits: withDefaultLimits(options.limits),
-    logger: options.logger ?? createLogger("warn", process.stderr),
+    logger: checkLogger(options.logger ?? createLogger("warn", process.stderr)),
   };
 }
 

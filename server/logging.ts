@@ -1,5 +1,6 @@
 import { destination, type LevelWithSilent, pino } from "pino";
 import { build as pretty } from "pino-pretty";
+import { invalidArgument } from "../proto/checks.js";
 import type { Logger } from "./engine/logger.js";
 
 export const LOG_LEVELS = ["debug", "info", "warn", "error", "fatal", "silent"] as const satisfies LevelWithSilent[];
@@ -10,4 +11,11 @@ export function createLogger(level: LogLevel, stream: typeof process.stdout | ty
   if (!stream.isTTY) return pino({ level }, destination({ fd: stream.fd, sync: true }));
   // Each message says all that a person needs. Only a stack adds to it.
   return pino({ level }, pretty({ destination: stream.fd, sync: true, include: "time,level,err" }));
+}
+
+/** A missing method would otherwise show only when there is trouble to report. */
+export function checkLogger(logger: Logger): Logger {
+  const methods = LOG_LEVELS.filter((level) => level !== "silent");
+  if (methods.every((method) => typeof logger[method] === "function")) return logger;
+  throw invalidArgument("logger", `a pino logger, or have the methods ${methods.join(", ")}`, logger);
 }

@@ -1,0 +1,142 @@
+// How connections end.
+import { once } from "node:events";
+import { connect } from "node:net";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { wire } from "../../proto/messages.js";
+import { call, RawClient } from "../support/raw-client.js";
+import { AMPLE_MS, connectTo, startServer, startWithClient, valueOf } from "../support/real-server.js";
+
+function takeOver(...toFake: ("setInterval" | "clearInterval" | "setTimeout" | "clearTimeout")[]): void {
+  vi.useFakeTimers({ toFake });
+  onTestFinished(() => void vi.useRealTimers());
+}
+
+describe("unread replies", () => {
+  const limits = { unreadBytes: 1_000_000 };
+  /** Well past what the kernel's buffers can take. */
+  const FLOOD_BYTES = 64_000_000;
+
+  test.each([
+    ["small replies", 60_000],
+    ["large replies", 900_000],
+  ])("a client is dropped when its %s pass the cap, and others are served", async (_, bytes) => {
+    const { url, db, warnings } = await startWithClient({ limits });
+    const client = await RawClient.greet(url);
+    client.socket.pause();
+    for (let number = 1; number * bytes < FLOOD_BYTES && warnings.length === 0; number++) {
+      client.send({ requests: [call(number, "zeros", bytes)] });
+      await valueOf(db.call("echo", 1));
+    }
+    expect(warnings).toEqual(["closed a connection: it left over 1000000 bytes unread"]);
+    client.socket.resume();
+    expect(await client.closed).toBe(1006);
+  });
+
+  test("a client that reads may take many times the cap", async () => {
+    const { db, warnings } = await startWithClient({ limits });
+    for (let i = 0; i < 5; i++) expect(await valueOf(db.call("zeros", 900_000))).toHaveLength(900_000);
+    expect(warnings).toEqual([]);
+  });
+});
+
+describe("silence", () => {
+  const BEAT_MS = 1_000;
+  const limits = { silenceMs: 3 * BEAT_MS };
+
+  test("a socket that sends no hello is closed", async () => {
+    takeOver("setInterval", "clearInterval");
+    const { url, warnings } = await startServer({ limits });
+    const client = await RawClient.open(url);
+    vi.advanceTimersByTime(4 * BEAT_MS);
+    expect(await client.closed).toBe(1006);
+    expect(warnings).toEqual(["closed a connection: it sent no hello"]);
+  });
+
+  test("a client that answers no ping is closed, and an idle one that does is kept", async () => {
+    takeOver("setInterval", "clearInterval");
+    const { url, warnings } = await startServer({ limits });
+    const [mute, idle] = [await RawClient.greet(url, { autoPong: false }), await RawClient.greet(url)];
+    for (let beat = 1; beat <= 8; beat++) {
+      vi.advanceTimersByTime(BEAT_MS);
+      await once(idle.socket, "ping");
+      // Its pong has been read by the time that this is answered.
+      idle.socket.ping();
+      await once(idle.socket, "pong");
+      expect(warnings).toEqual(beat <= 3 ? [] : ["closed a connection: it fell silent"]);
+    }
+    expect(await mute.closed).toBe(1006);
+  });
+});
+
+test.each([
+  ["is cut", (client: RawClient) => client.socket.terminate()],
+  ["is closed", (client: RawClient) => client.socket.close()],
+  ["breaks the protocol", (client: RawClient) => client.socket.send("text")],
+])("when a connection %s, its work is aborted and its locks are freed", async (_, end) => {
+  const { url, db, gates } = await startWithClient();
+  const client = await RawClient.greet(url);
+  client.send({ requests: [{ ...call(1, "gated", 1), priority: 7, withinMs: 3 * AMPLE_MS }] });
+  await gates.at(1).reached;
+  const deposit = db.call("deposit", { id: 1, cents: 5 });
+  end(client);
+  expect(await valueOf(deposit)).toBe(5);
+  gates.at(1).open();
+  expect(await valueOf(db.get("accounts", 1))).toEqual({ id: 1, cents: 5 });
+});
+
+describe("closing the server", () => {
+  test("running work finishes and is answered, new work is rejected, and then the socket closes", async () => {
+    const { url, data, gates, close } = await startServer();
+    const client = await RawClient.greet(url);
+    client.send({ requests: [call(1, "gated", 1)] });
+    await gates.at(1).reached;
+    takeOver("setTimeout", "clearTimeout");
+    const closed = close();
+    client.send({ requests: [call(2, "deposit", { id: 2, cents: 5 })] });
+    expect(await client.reply(2)).toMatchObject({ status: wire.Status.REJECTED, reason: wire.Reason.OFFLINE });
+    gates.at(1).open();
+    expect((await client.reply(1)).status).toBe(wire.Status.COMMITTED);
+    expect(await client.closed).toBe(1001);
+    await closed;
+    vi.useRealTimers();
+
+    const restarted = await startServer({ data });
+    expect(await valueOf((await connectTo(restarted.url)).scan("accounts"))).toEqual([{ id: 1, cents: 1 }]);
+    expect(restarted.warnings).toEqual([]);
+  });
+
+  test("a large reply that is on its way is sent to its end", async () => {
+    const { url, close } = await startServer();
+    const client = await RawClient.greet(url);
+    client.send({ requests: [call(1, "zeros", 3_000_000)] });
+    await client.find(({ chunks }) => chunks[0]);
+    takeOver("setTimeout", "clearTimeout");
+    await close();
+    expect((await client.reply(1)).status).toBe(wire.Status.COMMITTED);
+  });
+
+  test("work that is still running after two seconds is cancelled", async () => {
+    const { url, gates, close } = await startServer();
+    const client = await RawClient.greet(url);
+    client.send({ requests: [call(1, "gated", 1)] });
+    await gates.at(1).reached;
+    takeOver("setTimeout", "clearTimeout");
+    const closed = close();
+    vi.advanceTimersByTime(2_000);
+    expect((await client.reply(1)).status).toBe(wire.Status.CANCELLED);
+    await closed;
+  });
+
+  test("neither a client that ignores the close nor half an HTTP request holds it up", async () => {
+    const { url, close } = await startServer();
+    const halfway = connect(Number(new URL(url).port), "127.0.0.1").on("error", () => undefined);
+    const halfwayClosed = new Promise((closed) => halfway.on("close", closed));
+    halfway.resume().write("GET / HTTP/1.1\r\n");
+    (await RawClient.greet(url)).socket.pause();
+    takeOver("setTimeout", "clearTimeout");
+    const closed = close();
+    await vi.advanceTimersByTimeAsync(3_000);
+    await Promise.all([closed, halfwayClosed]);
+    expect(halfway.destroyed).toBe(true);
+  });
+});
