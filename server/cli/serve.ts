@@ -37,23 +37,34 @@ export function serveCommand(): Command {
 
 async function serve(file: string | undefined, { logLevel, ...options }: Flags): Promise<void> {
   const logger = createLogger(logLevel, process.stdout);
-  const server = await createServer({ ...options, app: file === undefined ? undefined : await loadApp(file), logger });
+  const app = file === undefined ? undefined : await loadApp(file);
+  // From before the start-up line, since whoever waits for that line may send a signal at once.
+  const stopping = stopRequest();
+  const server = await Promise.race([createServer({ ...options, app, logger }), stopping.then(() => undefined)]);
+  // Recovery can be long, and is as safe to cut short as it is after a crash.
+  if (!server) process.exit(0);
+
   if (process.env.npm_lifecycle_event === "start" && process.env.npm_package_name === "duedb") {
     logger.info({}, `next, in another terminal: \`npm run example -- ${server.url}\`, then \`npm run demo\``);
   }
   // A procedure's helper that nobody awaits is rejected whenever its transaction is restarted or runs out of time.
   process.on("unhandledRejection", (error) => logger.error({ err: error }, "the app left a rejection unhandled"));
+  if (process.connected) process.send?.({ url: server.url });
 
-  // npm passes on the terminal's Ctrl-C, so the signal often comes twice. Closing takes a few seconds at most.
-  const signal = await new Promise<string>((stop) => {
-    process.on("SIGINT", stop).on("SIGTERM", stop);
-    // Started with a channel to its parent, as by the load generator, it must not outlive that parent.
-    process.on("disconnect", () => stop("the parent's exit"));
-    if (process.connected) process.send?.({ url: server.url });
-    else if (process.send) stop("the parent's exit");
-  });
+  const signal = await stopping;
   logger.info({ signal }, `stopping on ${signal}`);
   await server.close();
   // The app may have timers or sockets of its own.
   process.exit(0);
+}
+
+/** Resolves to the reason, once this process should stop. */
+function stopRequest(): Promise<string> {
+  return new Promise((stop) => {
+    // npm passes on the terminal's Ctrl-C, so the signal often comes twice. Closing takes a few seconds at most.
+    process.on("SIGINT", stop).on("SIGTERM", stop);
+    // Started with a channel to its parent, as by the load generator, it must not outlive that parent.
+    process.on("disconnect", () => stop("the parent's exit"));
+    if (process.send && !process.connected) stop("the parent's exit");
+  });
 }
