@@ -1,4 +1,5 @@
 // A transaction whose body runs here, and sends each operation to the server as a step.
+import { NO_BYTES } from "../proto/bytes.js";
 import { checkName, tableName } from "../proto/checks.js";
 import { decodeValue } from "../proto/decode-value.js";
 import { encodeValue } from "../proto/encode-value.js";
@@ -11,7 +12,11 @@ import type { Link } from "./link.js";
 import { Pending } from "./pending.js";
 import type { Timing } from "./timing.js";
 
-type Body = (tx: Tx) => unknown;
+/** `send` is for a step that `tx` has no method for. */
+type Body = (tx: Tx, send: (action: wire.Action, args: Uint8Array) => Promise<unknown>) => unknown;
+
+/** The request that opens a transaction. */
+type Opening = Pick<wire.Request, "action" | "target" | "args">;
 
 export function encodeOperands(operation: TxCall, first: unknown, second: unknown): Uint8Array {
   return encodeValue(second === undefined ? [first] : [first, second], `the arguments of ${operation}`);
@@ -39,7 +44,7 @@ class Attempt implements Performer {
 
   /** Runs the body, and asks for the commit. What it throws is the transaction's error, unless it is void by then. */
   async run(body: Body): Promise<void> {
-    const result = await body(createTx(this));
+    const result = await body(createTx(this), (action, args) => this.#step(() => this.#send(action, "", args)));
     this.#returned = this.state === "running";
     if (this.#waiting.size > 0) await new Promise<void>((answered) => (this.#onAllAnswered = answered));
     if (this.state === "void") return;
@@ -50,17 +55,10 @@ class Attempt implements Performer {
   }
 
   perform(operation: TxCall, table: unknown, first: unknown, second?: unknown): Promise<unknown> {
-    if (this.#returned || this.state === "void") return this.#failures.refuse(!this.#returned);
-    const promise = new StepPromise();
-    try {
-      const [action, target] =
-        operation === "protect" ? [wire.Action.PROTECT, ""] : [ACTIONS[operation], targetOf(table)];
-      const step = this.#send(action, target, encodeOperands(operation, first, second));
-      this.#waiting.set(step, promise);
-      return promise;
-    } catch (error) {
-      return this.#failures.fail(promise, error);
-    }
+    return this.#step(() => {
+      if (operation === "protect") return this.#send(wire.Action.PROTECT, "", NO_BYTES);
+      return this.#send(ACTIONS[operation], targetOf(table), encodeOperands(operation, first, second));
+    });
   }
 
   onStepReply({ number, value, error }: wire.StepReply): void {
@@ -83,6 +81,17 @@ class Attempt implements Performer {
     this.#onAllAnswered?.();
   }
 
+  #step(send: () => number): Promise<unknown> {
+    if (this.#returned || this.state === "void") return this.#failures.refuse(!this.#returned);
+    const promise = new StepPromise();
+    try {
+      this.#waiting.set(send(), promise);
+      return promise;
+    } catch (error) {
+      return this.#failures.fail(promise, error);
+    }
+  }
+
   #send(action: wire.Action, target: string, args: Uint8Array): number {
     const step = { request: this.request, attempt: this.number, number: ++this.#steps, action, target, args };
     this.link.step(step, this.link.checkSize(target, args));
@@ -97,14 +106,14 @@ export class ClientTransaction extends Pending {
 
   constructor(
     private readonly body: Body,
-    declarations: Uint8Array,
+    { action, target, args }: Opening,
     private readonly readOnly: boolean,
     timing: Timing,
     defaultWithinMs: number,
     /** Rolls it back, because its body threw. */
     private readonly fail: (transaction: Pending, error: unknown) => void,
   ) {
-    super(wire.Action.BEGIN, "", declarations, timing, defaultWithinMs);
+    super(action, target, args, timing, defaultWithinMs);
   }
 
   override get mayCommit(): boolean {

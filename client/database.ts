@@ -1,12 +1,21 @@
 // The client as its user sees it. Everything here is types and argument checks; the dispatcher does the work.
-import { checkDuration, checkName, checkOptions, invalidArgument, tableNames } from "../proto/checks.js";
+import { NO_BYTES } from "../proto/bytes.js";
+import {
+  checkDuration,
+  checkName,
+  checkOptions,
+  DURATION_MS_MAX,
+  invalidArgument,
+  tableNames,
+} from "../proto/checks.js";
 import { encodeValue } from "../proto/encode-value.js";
 import { ACTIONS, wire } from "../proto/messages.js";
 import type { Cancelled, Committed, Outcome, Unknown } from "../proto/outcomes.js";
-import type { Changes, Key, NewRow, Resolve, Row, ScanOptions, TableRef } from "../proto/tables.js";
+import type { Changes, Key, NewRow, ReadRow, Resolve, ScanOptions, TableRef } from "../proto/tables.js";
 import type { App, Declarations, Operation, Procedure, Tx } from "../proto/tx.js";
 import { ClientTransaction, encodeOperands, targetOf } from "./client-transaction.js";
 import type { Dispatcher } from "./dispatcher.js";
+import { type RowSource, streamRows } from "./import.js";
 import { Inquiry, Pending } from "./pending.js";
 import { checkTiming, type Timing, TIMING_OPTIONS } from "./timing.js";
 
@@ -86,14 +95,29 @@ export class Database<A extends App = App> {
       const reads = tableNames("reads", (options as Declarations).reads);
       const writes = tableNames("writes", (options as Declarations).writes);
       const readOnly = writes ? writes.length === 0 : reads !== undefined;
-      const declared = encodeValue({ reads, writes }, "the declarations");
+      const opening = {
+        action: wire.Action.BEGIN,
+        target: "",
+        args: encodeValue({ reads, writes }, "the declarations"),
+      };
       const { rollBack } = this.#dispatcher;
-      return new ClientTransaction(body as Body<App, unknown>, declared, readOnly, options, this.#withinMs, rollBack);
+      return new ClientTransaction(
+        (tx) => (body as Body<App, unknown>)(tx),
+        opening,
+        readOnly,
+        options,
+        this.#withinMs,
+        rollBack,
+      );
     });
   }
 
   /** The row, or undefined when there is none. */
-  get<T extends Ref<A>>(table: T, key: Key<Of<A, T>>, timing?: Timing): Promise<Outcome<Row<Of<A, T>> | undefined>> {
+  get<T extends Ref<A>>(
+    table: T,
+    key: Key<Of<A, T>>,
+    timing?: Timing,
+  ): Promise<Outcome<ReadRow<Of<A, T>> | undefined>> {
     return this.#oneStep("get", table, key, undefined, timing);
   }
 
@@ -127,8 +151,30 @@ export class Database<A extends App = App> {
     table: T,
     options?: ScanOptions<Of<A, T>>,
     timing?: Timing,
-  ): Promise<Outcome<Row<Of<A, T>>[]>> {
+  ): Promise<Outcome<ReadRow<Of<A, T>>[]>> {
     return this.#oneStep("scan", table, options, undefined, timing);
+  }
+
+  /**
+   * Inserts any number of rows as one transaction, without holding up others. The value is their count. By default it
+   * runs at priority 0, with a week to finish. The error for a row that is refused has its index as `data.row`.
+   */
+  import<T extends Ref<A>>(table: T, rows: RowSource<NewRow<Of<A, T>>>, timing?: Timing): Promise<Outcome<number>>;
+  import(table: unknown, rows: unknown, timing: unknown = NO_TIMING): Promise<Outcome> {
+    return this.#submit(() => {
+      checkTiming(timing);
+      if (typeof rows !== "object" || rows === null || !(Symbol.iterator in rows || Symbol.asyncIterator in rows)) {
+        throw invalidArgument("the rows", "an iterable or an async iterable", rows);
+      }
+      return new ClientTransaction(
+        (_, send) => streamRows(rows as RowSource<unknown>, (batch) => send(wire.Action.IMPORT, batch)),
+        { action: wire.Action.IMPORT, target: targetOf(table), args: NO_BYTES },
+        false,
+        { ...timing, priority: timing.priority ?? 0 },
+        DURATION_MS_MAX,
+        this.#dispatcher.rollBack,
+      );
+    });
   }
 
   /**

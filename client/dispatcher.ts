@@ -5,7 +5,7 @@
 import { ChurnMap } from "../proto/churn-map.js";
 import { decodeValue } from "../proto/decode-value.js";
 import { DueError } from "../proto/errors.js";
-import { fromReply, toNumber, type wire } from "../proto/messages.js";
+import { fromReply, toNumber, wire } from "../proto/messages.js";
 import type { Outcome } from "../proto/outcomes.js";
 import { ClientTransaction } from "./client-transaction.js";
 import type { Link, LinkListener, LinkOptions } from "./link.js";
@@ -89,6 +89,9 @@ export class Dispatcher implements LinkListener {
     for (const pending of this.#inFlight.values()) {
       if (pending.mayCommit) {
         this.#doubt(pending);
+      } else if (pending.action === wire.Action.IMPORT) {
+        // Its rows have been consumed.
+        this.#giveUp(pending);
       } else {
         this.#inFlight.delete(pending.number);
         pending.onLost?.();

@@ -1,6 +1,6 @@
 // `duedb`: the client, for Node and for browsers.
 export { DueError, type ErrorCode } from "../proto/errors.js";
-export type { Cancelled, Committed, Missed, Outcome, Rejected, Unknown } from "../proto/outcomes.js";
+export type { Cancelled, Committed, Missed, Outcome, Rejected, Stale, Unknown } from "../proto/outcomes.js";
 export type { Changes, Json, Key, NewRow, Row, ScanOptions, Table } from "../proto/tables.js";
 export type { Tx } from "../proto/tx.js";
 export { connect, type ConnectOptions } from "./connect.js";

@@ -1,6 +1,6 @@
 // A call that has no outcome yet, and what each kind of call makes of a lost answer.
 import { NO_BYTES } from "../proto/bytes.js";
-import { wire } from "../proto/messages.js";
+import { ON_STALE_CODES, wire } from "../proto/messages.js";
 import type { Outcome } from "../proto/outcomes.js";
 import type { Link } from "./link.js";
 import { nowUs } from "./runtime.js";
@@ -19,6 +19,8 @@ export class Pending {
   readonly soft: boolean;
   readonly signal: AbortSignal | undefined;
   readonly id: string | undefined;
+  readonly maxAgeMs: number | undefined;
+  readonly onStale: wire.OnStale | undefined;
   /** Its number on the connection on which it was last sent, or zero if it never was. */
   number = 0;
   #resolve!: (outcome: Outcome) => void;
@@ -36,6 +38,8 @@ export class Pending {
     this.soft = timing.soft === true;
     this.signal = timing.signal;
     this.id = timing.id;
+    this.maxAgeMs = timing.maxAgeMs;
+    this.onStale = timing.onStale && ON_STALE_CODES[timing.onStale];
     this.calledAtWallMs = this.id === undefined ? 0 : Date.now();
     this.outcome = new Promise((resolve, reject) => {
       this.#resolve = resolve;
@@ -49,10 +53,10 @@ export class Pending {
   }
 
   send(link: Link, number: number, atUs: number): void {
-    const { action, target, args, priority, soft, id } = this;
+    const { action, target, args, priority, soft, id, maxAgeMs, onStale } = this;
     const bytes = link.checkSize(target, args, id);
     const deadlineAtUs = link.offset.toServerUs(this.deadlineAtUs, atUs);
-    link.request({ number, action, target, args, deadlineAtUs, priority, soft, id }, bytes);
+    link.request({ number, action, target, args, deadlineAtUs, priority, soft, id, maxAgeMs, onStale }, bytes);
     this.number = number;
   }
 

@@ -1,4 +1,15 @@
-import { checkDuration, checkOptions, checkOwnId, checkPriority, invalidArgument, isObject } from "../proto/checks.js";
+import {
+  checkAge,
+  checkChoice,
+  checkDuration,
+  checkOptions,
+  checkOwnId,
+  checkPriority,
+  invalidArgument,
+  isObject,
+  ON_STALE,
+} from "../proto/checks.js";
+import type { OnStale } from "../proto/tx.js";
 
 /** When a request is due, and how much it matters. */
 export interface Timing {
@@ -12,13 +23,25 @@ export interface Timing {
   signal?: AbortSignal;
   /** Your own name for a write. Sent again, it gives the first commit's outcome and is not applied twice. */
   id?: string;
+  /** The greatest age of any row that it reads, beside each table's own `validForMs`. */
+  maxAgeMs?: number;
+  /** What to do with a row that is older. The default is the procedure's, else `fail`. */
+  onStale?: OnStale;
 }
 
-export const TIMING_OPTIONS: readonly string[] = ["withinMs", "priority", "soft", "signal", "id"];
+export const TIMING_OPTIONS: readonly string[] = [
+  "withinMs",
+  "priority",
+  "soft",
+  "signal",
+  "id",
+  "maxAgeMs",
+  "onStale",
+];
 
 export function checkTiming(timing: unknown, known = TIMING_OPTIONS): asserts timing is Timing {
   checkOptions("the timing", timing, known);
-  const { withinMs, priority, soft, signal, id } = timing as Record<keyof Timing, unknown>;
+  const { withinMs, priority, soft, signal, id, maxAgeMs, onStale } = timing as Record<keyof Timing, unknown>;
   if (withinMs !== undefined) checkDuration("withinMs", withinMs);
   if (priority !== undefined) checkPriority(priority);
   if (soft !== undefined && typeof soft !== "boolean") throw invalidArgument("soft", "true or false", soft);
@@ -26,4 +49,6 @@ export function checkTiming(timing: unknown, known = TIMING_OPTIONS): asserts ti
     throw invalidArgument("signal", "an AbortSignal", signal);
   }
   if (id !== undefined) checkOwnId(id);
+  if (maxAgeMs !== undefined) checkAge("maxAgeMs", maxAgeMs);
+  if (onStale !== undefined) checkChoice("onStale", onStale, ON_STALE);
 }

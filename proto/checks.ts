@@ -8,6 +8,7 @@ export const WITHIN_MS_DEFAULT = 1_000;
 export const DURATION_MS_MAX = 7 * 24 * 3_600_000;
 /** Ids made by the client start with this, so a caller's own may not. */
 export const AUTOMATIC_ID_PREFIX = "due:";
+export const ON_STALE = ["fail", "skip", "allow"] as const;
 const ID_LENGTH_MAX = 256;
 
 export function invalidArgument(what: string, expected: string, got: unknown): DueError {
@@ -36,6 +37,11 @@ export function checkOptions(
 export function checkDuration(what: string, ms: unknown): number {
   if (typeof ms === "number" && ms >= 0 && ms <= DURATION_MS_MAX) return ms;
   throw invalidArgument(what, `a number of milliseconds from 0 to ${DURATION_MS_MAX}`, ms);
+}
+
+export function checkAge(what: string, ms: unknown): number {
+  if (typeof ms === "number" && ms >= 0) return ms;
+  throw invalidArgument(what, "a number of milliseconds from 0 up", ms);
 }
 
 export function checkPriority(priority: unknown): number {

@@ -18,6 +18,7 @@ export type ErrorCode =
   | "client_closed"
   | "protocol_error"
   | "invalid_app"
+  | "invalid_schema"
   | "schema_mismatch"
   | "corrupt_data"
   | "unsupported_format"
@@ -36,7 +37,7 @@ export class DueError extends Error {
   readonly code: ErrorCode;
   /** With `procedure_failed`: the `code` of what the procedure threw. */
   declare readonly appCode?: string;
-  /** With `procedure_failed`: the `data` of what the procedure threw. */
+  /** With `procedure_failed`: the `data` of what the procedure threw. From an import: `{ row }`, counted from 0. */
   declare readonly data?: unknown;
 
   constructor(code: ErrorCode, message: string, { appCode, data, cause }: Details = {}) {

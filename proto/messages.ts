@@ -4,7 +4,7 @@ import { encodeValue } from "./encode-value.js";
 import { DueError, type ErrorCode } from "./errors.js";
 import { duedb as wire } from "./generated/wire.js";
 import type { Missed, Rejected, Verdict } from "./outcomes.js";
-import type { Operation } from "./tx.js";
+import type { OnStale, Operation } from "./tx.js";
 
 export { wire };
 
@@ -25,6 +25,8 @@ export const OPERATIONS = byCode(ACTIONS);
 /** Only a client can tell that the time went on the network, so the wire has no such stage. */
 const STAGES = { queue: wire.Stage.QUEUE, lock: wire.Stage.LOCK, run: wire.Stage.RUN, network: undefined };
 const REASONS = { overload: wire.Reason.OVERLOAD, no_chance: wire.Reason.NO_CHANCE, offline: wire.Reason.OFFLINE };
+export const ON_STALE_CODES = { fail: wire.OnStale.FAIL, skip: wire.OnStale.SKIP, allow: wire.OnStale.ALLOW };
+const ON_STALE_NAMES = byCode<OnStale>(ON_STALE_CODES);
 const STAGE_NAMES = byCode<Missed["stage"]>(STAGES);
 const REASON_NAMES = byCode<Rejected["reason"]>(REASONS);
 
@@ -35,6 +37,13 @@ function byCode<Name extends string>(codes: Record<Name, number | undefined>): M
 /** A `uint64` field, which protobufjs gives as an object. */
 export function toNumber(value: number | { toNumber(): number }): number {
   return typeof value === "number" ? value : value.toNumber();
+}
+
+export function onStaleOf({ onStale }: wire.Request): OnStale | undefined {
+  if (onStale === null) return undefined;
+  const name = ON_STALE_NAMES.get(onStale);
+  if (name) return name;
+  throw new DueError("invalid_argument", `on_stale ${onStale} is unknown`);
 }
 
 export function toWireError({ code, message, appCode, data }: DueError): wire.Error.$Properties {
@@ -55,6 +64,10 @@ export function toReply(request: number, verdict: Verdict): wire.Reply.$Properti
     case "rejected": {
       const reason = REASONS[verdict.reason];
       return { request, status: wire.Status.REJECTED, reason, retryAfterMs: verdict.retryAfterMs };
+    }
+    case "stale": {
+      const { table, key, ageMs } = verdict;
+      return { request, status: wire.Status.STALE, stale: { table, key: encodeValue(key, "the key"), ageMs } };
     }
     case "cancelled":
       return { request, status: wire.Status.CANCELLED };
@@ -77,6 +90,10 @@ export function fromReply(reply: wire.Reply): Verdict {
         reason: REASON_NAMES.get(reply.reason) ?? "overload",
         retryAfterMs: reply.retryAfterMs,
       };
+    case wire.Status.STALE: {
+      const { table, key, ageMs } = reply.stale ?? new wire.StaleRow();
+      return { status: "stale", table, key: decodeValue(key), ageMs };
+    }
     case wire.Status.CANCELLED:
       return { status: "cancelled" };
     case wire.Status.FAILED:

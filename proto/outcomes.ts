@@ -23,6 +23,14 @@ export interface Rejected {
   retryAfterMs: number;
 }
 
+/** It read a row that was older than allowed, then or by its commit point. No effect. */
+export interface Stale {
+  status: "stale";
+  table: string;
+  key: unknown;
+  ageMs: number;
+}
+
 /** Its signal won the race, or `db.outcome` found that it never committed. No effect. */
 export interface Cancelled {
   status: "cancelled";
@@ -35,13 +43,14 @@ export interface Unknown {
 }
 
 /** What became of a request. */
-export type Outcome<Value = unknown> = Committed<Value> | Missed | Rejected | Cancelled | Unknown;
+export type Outcome<Value = unknown> = Committed<Value> | Missed | Rejected | Stale | Cancelled | Unknown;
 
 /** The server's side of an outcome: the value is still encoded, and a mistake is a value too. */
 export type Verdict =
   | { status: "committed"; value: Uint8Array; receipt?: boolean }
   | Missed
   | Rejected
+  | Stale
   | Cancelled
   | { status: "unknown" }
   | { status: "failed"; error: DueError };

@@ -3,7 +3,7 @@ import { DueError } from "./errors.js";
 const ignore = (): void => undefined;
 
 /** Shared by all aborted attempts, since capturing a stack costs more than most transactions do. */
-export const ABORTED = Object.freeze(
+export const ABORTED: DueError = Object.freeze(
   new DueError("transaction_aborted", "the transaction was restarted or has ended, so this run of its body is void"),
 );
 

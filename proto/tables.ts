@@ -31,6 +31,8 @@ export interface Table<
   readonly columns: Of;
   readonly key: KeyColumns;
   readonly indexes: readonly (readonly string[])[];
+  readonly validForMs?: number;
+  readonly sampleTime?: string;
 }
 
 type ValueOf<Type> = Type extends `${infer Base extends BaseType}?`
@@ -44,12 +46,15 @@ type Nullable<T extends Table> = {
 type IfTyped<T extends Table, Typed, Untyped> = string extends ColumnName<T> ? Untyped : Typed;
 type KeyValues<T extends Table, Names> = { readonly [I in keyof Names]: ValueOf<T["columns"][Names[I] & string]> };
 
-/** A row as it is read. */
+/** A row as it is stored. */
 export type Row<T extends Table = Table> = IfTyped<
   T,
   { [C in ColumnName<T>]: ValueOf<T["columns"][C]> },
   Record<string, unknown>
 >;
+
+/** Under `onStale: "allow"` a row also has its age, and says whether that is over the limit. */
+export type ReadRow<T extends Table = Table> = IfTyped<T, Row<T> & { _age_ms?: number; _stale?: boolean }, Row<T>>;
 
 /** A row as it is written: nullable columns may be left out. */
 export type NewRow<T extends Table = Table> = IfTyped<

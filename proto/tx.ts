@@ -1,5 +1,5 @@
 // What a transaction's body sees, and the shape of an app, from which a client takes its types.
-import type { Changes, Key, NewRow, Resolve, Row, ScanOptions, Table, TableRef } from "./tables.js";
+import type { Changes, Key, NewRow, ReadRow, Resolve, ScanOptions, Table, TableRef } from "./tables.js";
 
 /**
  * A transaction, the same in procedures and in clients. Operations run in the order of their calls and see the
@@ -7,7 +7,10 @@ import type { Changes, Key, NewRow, Resolve, Row, ScanOptions, Table, TableRef }
  */
 export interface Tx<Known extends Table = Table> {
   /** The row, or undefined when there is none. */
-  get<T extends TableRef<Known>>(table: T, key: Key<Resolve<Known, T>>): Promise<Row<Resolve<Known, T>> | undefined>;
+  get<T extends TableRef<Known>>(
+    table: T,
+    key: Key<Resolve<Known, T>>,
+  ): Promise<ReadRow<Resolve<Known, T>> | undefined>;
   /** Adds a row. Throws `duplicate_key` when its key is taken. */
   insert<T extends TableRef<Known>>(table: T, row: NewRow<Resolve<Known, T>>): Promise<void>;
   /** Adds a row, or replaces the one with its key. */
@@ -24,7 +27,7 @@ export interface Tx<Known extends Table = Table> {
   scan<T extends TableRef<Known>>(
     table: T,
     options?: ScanOptions<Resolve<Known, T>>,
-  ): Promise<Row<Resolve<Known, T>>[]>;
+  ): Promise<ReadRow<Resolve<Known, T>>[]>;
   /**
    * Says that most of the work is done. Under the `integrated` protocol a more urgent writer then restarts this
    * transaction only by committing first, and no longer at once. Other protocols ignore it.
@@ -45,7 +48,12 @@ export interface Declarations<Known extends Table = Table> {
   writes?: readonly TableRef<Known>[];
 }
 
+/** What a row that is too old does: gives the outcome `stale`; passes for absent; or is read, with its age. */
+export type OnStale = "fail" | "skip" | "allow";
+
 export interface ProcedureOptions extends Declarations {
+  /** For calls that give none. The default is `fail`. */
+  onStale?: OnStale;
   /** 0 to 7, 7 most urgent, for calls that give none. The default is 3. */
   priority?: number;
 }

@@ -1,7 +1,17 @@
 import { build, type Histogram } from "hdr-histogram-js";
 
 /** What can become of an offered request. Only the first is not a miss. */
-export const FATES = ["onTime", "late", "missed", "rejected", "cancelled", "unknown", "failed", "dropped"] as const;
+export const FATES = [
+  "onTime",
+  "late",
+  "missed",
+  "rejected",
+  "stale",
+  "cancelled",
+  "unknown",
+  "failed",
+  "dropped",
+] as const;
 export type Fate = (typeof FATES)[number];
 
 export function newHistogram(): Histogram {

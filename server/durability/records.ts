@@ -34,10 +34,24 @@ export type LogRecord =
   | { readonly kind: "table"; readonly id: number; readonly definition: TableDefinition }
   /** Some writes of a large transaction, which count only if a commit names their stage. */
   | { readonly kind: "part"; readonly stage: number; readonly writes: readonly Write[] }
+  /** The same for an import, all of whose writes put new rows into one table. */
+  | { readonly kind: "imported"; readonly stage: number; readonly writes: readonly Write[] }
+  | { readonly kind: "dropped"; readonly id: number }
   | { readonly kind: "abandoned"; readonly stage: number };
 
 // Each is stored as its position here, so these lists only ever grow at the end.
-const KINDS = ["table", "commit", "part", "abandoned", "opened", "settled", "closed", "forgotten"] as const;
+const KINDS = [
+  "table",
+  "commit",
+  "part",
+  "abandoned",
+  "opened",
+  "settled",
+  "closed",
+  "forgotten",
+  "imported",
+  "dropped",
+] as const;
 const WRITE_KINDS = ["put", "update", "delete"] as const;
 const CellTag = { unchanged: 0, null: 1, false: 2, true: 3, integer: 4, double: 5, bigint: 6, text: 7, bytes: 8 };
 
@@ -57,7 +71,11 @@ export function encodeRecord(out: ByteWriter, record: LogRecord): void {
       out.varint(record.id);
       out.text(JSON.stringify(record.definition));
       break;
+    case "dropped":
+      out.varint(record.id);
+      break;
     case "part":
+    case "imported":
       out.varint(record.stage);
       encodeWrites(out, record.writes);
       break;
@@ -98,7 +116,10 @@ export function decodeRecord(reader: ByteReader, store: Store): LogRecord {
     }
     case "table":
       return { kind, id: reader.varint(), definition: JSON.parse(reader.text()) as TableDefinition };
+    case "dropped":
+      return { kind, id: reader.varint() };
     case "part":
+    case "imported":
       return { kind, stage: reader.varint(), writes: decodeWrites(reader, store) };
     case "abandoned":
       return { kind, stage: reader.varint() };

@@ -2,9 +2,9 @@
 import { ByteReader } from "../../proto/bytes.js";
 import { messageOf } from "../../proto/errors.js";
 import type { Store } from "../storage/store.js";
-import type { Write } from "../storage/table.js";
 import type { Disk } from "./disk.js";
 import { decodeRecord, type LogRecord } from "./records.js";
+import { Replay } from "./replay.js";
 import { damaged, decodeSegmentHeader, isSegmentName, readBlock, SEGMENT_HEADER_BYTES } from "./segment-format.js";
 import type { LogEnd } from "./segment-writer.js";
 
@@ -22,7 +22,7 @@ export async function recover(
   store: Store,
   follow: (record: LogRecord, number: number) => void,
 ): Promise<Recovered> {
-  const stages = new Map<number, (readonly Write[])[]>();
+  const replay = new Replay(store);
   let next = 1;
   let end: Recovered["end"];
   let tail: Recovered["tail"];
@@ -40,7 +40,7 @@ export async function recover(
       try {
         for (const reader = new ByteReader(block.records); !reader.done; next++) {
           const record = decodeRecord(reader, store);
-          apply(store, stages, record, next);
+          replay.apply(record, next);
           follow(record, next);
         }
       } catch (error) {
@@ -52,6 +52,7 @@ export async function recover(
     end = { name, salt, offset };
     if (offset < file.length) tail = judgeTail(file, path, end, next);
   }
+  replay.finish();
   return { lastRecord: next - 1, end, tail };
 }
 
@@ -65,30 +66,4 @@ function judgeTail(file: Buffer, path: string, { salt, offset }: LogEnd, next: n
     }
   }
   return { path, offset, bytes: file.length - offset, torn };
-}
-
-function apply(store: Store, stages: Map<number, (readonly Write[])[]>, record: LogRecord, number: number): void {
-  switch (record.kind) {
-    case "table":
-      store.define(record.id, record.definition);
-      break;
-    case "part":
-      if (!stages.has(record.stage)) stages.set(record.stage, []);
-      stages.get(record.stage)!.push(record.writes);
-      break;
-    case "abandoned":
-      stages.delete(record.stage);
-      break;
-    case "commit":
-      if (record.stage !== 0) {
-        const parts = stages.get(record.stage);
-        if (!parts) throw new RangeError(`stage ${record.stage} has no parts`);
-        for (const write of parts.flat()) write.table.install(write, number);
-        stages.delete(record.stage);
-      }
-      for (const write of record.writes) write.table.install(write, number);
-      break;
-    default:
-    // Sessions are the follower's business.
-  }
 }

@@ -5,20 +5,20 @@ import type { Claim } from "../concurrency/protocol.js";
 import type { Store } from "../storage/store.js";
 import type { StoredTable } from "../storage/table.js";
 
-/** The tables that a transaction has declared. */
+/** The tables that a transaction has declared. They go by name, since SQL may replace one. */
 export class Access {
   static readonly ANY = new Access(undefined, undefined);
 
   /** Absent means all. */
   private constructor(
-    readonly readable: readonly StoredTable[] | undefined,
-    readonly writable: readonly StoredTable[] | undefined,
+    private readonly readable: readonly string[] | undefined,
+    private readonly writable: readonly string[] | undefined,
   ) {}
 
   static declared(store: Store, { reads, writes }: Declarations): Access {
     if (reads === undefined && writes === undefined) return Access.ANY;
-    const resolve = (what: string, tables: unknown): StoredTable[] => {
-      return (tableNames(what, tables) ?? []).map((name) => store.table(name));
+    const resolve = (what: string, tables: unknown): string[] => {
+      return (tableNames(what, tables) ?? []).map((name) => store.table(name).schema.name);
     };
     const writable = resolve("writes", writes);
     return new Access([...resolve("reads", reads), ...writable], writable);
@@ -30,13 +30,14 @@ export class Access {
   }
 
   /** There is none to make when it has declared nothing, or takes no locks. */
-  claim(priority: number): Claim | undefined {
+  claim(store: Store, priority: number): Claim | undefined {
     if (!this.readable || !this.writable?.length) return undefined;
-    return { priority, reads: this.readable.map(({ id }) => id), writes: this.writable.map(({ id }) => id) };
+    const idOf = (name: string): number => store.table(name).id;
+    return { priority, reads: this.readable.map(idOf), writes: this.writable.map(idOf) };
   }
 
   check(table: StoredTable, writing: boolean): void {
-    if ((writing ? this.writable : this.readable)?.includes(table) ?? true) return;
+    if ((writing ? this.writable : this.readable)?.includes(table.schema.name) ?? true) return;
     const declared = writing ? "writes" : "reads or writes";
     throw new DueError("undeclared_table", `${table.schema.name} is not among this transaction's ${declared}`);
   }

@@ -1,10 +1,18 @@
 // The functions with which an app is defined. They check what they are given, and return plain frozen data.
-import { checkName, checkOptions, checkPriority, isObject, tableNames } from "../../proto/checks.js";
+import {
+  checkChoice,
+  checkName,
+  checkOptions,
+  checkPriority,
+  isObject,
+  ON_STALE,
+  tableNames,
+} from "../../proto/checks.js";
 import { describe, DueError } from "../../proto/errors.js";
 import type { Columns, Table } from "../../proto/tables.js";
 import type { App, Procedure, ProcedureOptions, Procedures, Tx } from "../../proto/tx.js";
-import { BASE_TYPES } from "../storage/cells.js";
-import { INDEXES_MAX } from "../storage/schema.js";
+import { checkDefinition, firstRepeat } from "../storage/definitions.js";
+import { definitionOf } from "./catalog.js";
 
 export interface TableOptions<Of extends Columns, KeyColumns> {
   columns: Of;
@@ -12,6 +20,10 @@ export interface TableOptions<Of extends Columns, KeyColumns> {
   key: KeyColumns;
   /** The columns of each secondary index, which cannot be `json`. */
   indexes?: readonly (readonly (keyof Of & string)[])[];
+  /** Reading a row that is older than this gives the outcome `stale`. */
+  validForMs?: number;
+  /** The timestamp column from which a row's age counts. Without one, or where it is null, that is the last write. */
+  sampleTime?: keyof Of & string;
 }
 
 type Body<Args, Result> = (tx: Tx, args: Args) => Result | Promise<Result>;
@@ -23,25 +35,15 @@ export function table<
   const KeyColumns extends readonly (keyof Of & string)[],
 >(name: Name, options: TableOptions<Of, KeyColumns>): Table<Name, Of, KeyColumns> {
   const where = `table ${describe(checkName("a table's name", name))}`;
-  checkOptions(where, options, ["columns", "key", "indexes"], "invalid_app");
+  checkOptions(where, options, ["columns", "key", "indexes", "validForMs", "sampleTime"], "invalid_app");
   const { columns, key, indexes = [] } = options;
   if (!isObject(columns)) throw invalid(`${where} needs columns, such as { id: "integer" }`);
-  for (const [column, type] of Object.entries(columns)) {
-    checkName("a column's name", column);
-    if (!BASE_TYPES.some((base) => type === base || type === `${base}?`)) {
-      throw invalid(`${name}.${column} has the type ${describe(type)}; the types are ${BASE_TYPES.join(", ")}`);
-    }
-  }
-  checkIndex(`the key of ${where}`, columns, key);
-  const nullable = key.find((column) => columns[column]!.endsWith("?"));
-  if (nullable !== undefined) throw invalid(`the key of ${where} cannot have the nullable column ${nullable}`);
-  if (!isArray(indexes) || indexes.length > INDEXES_MAX) {
-    throw invalid(`the indexes of ${where} must be an array of at most ${INDEXES_MAX} arrays of columns`);
-  }
-  for (const index of indexes) checkIndex(`an index of ${where}`, columns, index);
-  const twice = firstRepeat([key, ...indexes].map((index) => JSON.stringify(index)));
-  if (twice !== undefined) throw invalid(`${where} has two indexes on ${twice}, counting its key`);
-  return Object.freeze({ name, columns, key, indexes });
+  checkColumnList(`the key of ${where}`, key);
+  if (!isArray(indexes)) throw invalid(`the indexes of ${where} must be an array of arrays of columns`);
+  for (const index of indexes) checkColumnList(`an index of ${where}`, index);
+  const handle = Object.freeze({ name, ...options, indexes });
+  checkDefinition(definitionOf(handle), "invalid_app");
+  return handle;
 }
 
 /**
@@ -55,9 +57,10 @@ export function procedure<Args = undefined, Result = unknown>(
 ): Procedure<Args, Result>;
 export function procedure(first: ProcedureOptions | Body<never, unknown>, second?: Body<never, unknown>): Procedure {
   const [options, body] = typeof first === "function" ? [{}, first] : [first, second];
-  checkOptions("a procedure's options", options, ["priority", "reads", "writes"], "invalid_app");
+  checkOptions("a procedure's options", options, ["priority", "reads", "writes", "onStale"], "invalid_app");
   if (typeof body !== "function") throw invalid(`a procedure's body must be a function, got ${describe(body)}`);
   if (options.priority !== undefined) checkPriority(options.priority);
+  if (options.onStale !== undefined) checkChoice("onStale", options.onStale, ON_STALE);
   tableNames("reads", options.reads);
   tableNames("writes", options.writes);
   return Object.freeze({ ...options, body });
@@ -89,25 +92,15 @@ export function defineApp<Tables extends Table = never, Named extends Procedures
   return Object.freeze({ tables, procedures });
 }
 
-function checkIndex(what: string, columns: Columns, names: readonly string[]): void {
+function checkColumnList(what: string, names: readonly string[]): void {
   if (!isArray(names) || names.length === 0) {
     throw invalid(`${what} must be an array of column names, got ${describe(names)}`);
   }
-  for (const name of names) {
-    if (!Object.hasOwn(columns, name)) throw invalid(`${what} names ${describe(name)}, which is not a column`);
-    if (columns[name]!.startsWith("json")) throw invalid(`${what} cannot have the json column ${name}`);
-  }
-  const twice = firstRepeat(names);
-  if (twice !== undefined) throw invalid(`${what} has the column ${twice} twice`);
 }
 
 /** Unlike `Array.isArray`, it leaves a declared type as it is. */
 function isArray(value: unknown): boolean {
   return Array.isArray(value);
-}
-
-function firstRepeat(names: readonly string[]): string | undefined {
-  return names.find((name, at) => names.indexOf(name) < at);
 }
 
 function invalid(message: string): DueError {

@@ -6,8 +6,10 @@ import type { TxCall } from "../../proto/tx.js";
 import { type Claim, type Contender, UNGUARDED } from "../concurrency/protocol.js";
 import type { Urgency } from "../scheduler/urgency.js";
 import type { Snapshot } from "../storage/store.js";
-import { LATEST } from "../storage/table.js";
+import { LATEST, type StoredTable } from "../storage/table.js";
+import type { Alteration } from "./alteration.js";
 import { type Core, storageFailed } from "./core.js";
+import { Freshness } from "./freshness.js";
 import { planStep } from "./operations.js";
 import type { Staging } from "./staging.js";
 import { BLOCKED, PAUSED, type Step } from "./step.js";
@@ -25,27 +27,29 @@ interface Waiting {
 export class Attempt implements Contender {
   readonly workspace: Workspace;
   staging: Staging | undefined = undefined;
+  alteration: Alteration | undefined = undefined;
   ended = false;
-  readonly #core: Core;
   readonly #transaction: Transaction;
   readonly #snapshot: Snapshot | undefined;
+  readonly #tables: StoredTable[] = [];
   #bodyDone = false;
   #first: Waiting | undefined;
   #last: Waiting | undefined;
   #failures: StepFailures | undefined;
 
-  constructor(core: Core, transaction: Transaction) {
-    this.#core = core;
+  constructor(
+    readonly core: Core,
+    transaction: Transaction,
+  ) {
     this.#transaction = transaction;
-    const { store, protocol, log, limits } = core;
-    let asOf = LATEST;
-    // After a disk failure the newest versions are in doubt, so everyone reads the last durable ones.
-    if (log.failed) asOf = store.durable;
-    else if (!transaction.mayWrite) asOf = protocol.openSnapshot?.(store.durable) ?? store.durable;
+    const { store, protocol, limits } = core;
+    const asOf = transaction.mayWrite && !core.log.failed ? LATEST : snapshotCommit(core);
+    const guarded = asOf === LATEST && !transaction.work.unguarded;
     if (asOf !== LATEST) this.#snapshot = store.pin(asOf);
-    else if (protocol.openSnapshot) this.#snapshot = store.pin(store.durable);
-    const guard = asOf === LATEST ? protocol.begin(this) : UNGUARDED;
-    this.workspace = new Workspace(guard, new WriteSet(limits.rowsWritten), asOf);
+    else if (guarded && protocol.openSnapshot) this.#snapshot = store.pin(store.durable);
+    const guard = guarded ? protocol.begin(this) : UNGUARDED;
+    const freshness = new Freshness(core.clock, transaction.ageRules, transaction);
+    this.workspace = new Workspace(guard, new WriteSet(limits.rowsWritten), asOf, freshness);
   }
 
   get priority(): number {
@@ -70,22 +74,44 @@ export class Attempt implements Contender {
   }
 
   wake(): void {
-    if (!this.ended && this.#transaction.state === "blocked") this.#core.scheduler.ready(this.#transaction);
+    if (!this.ended && this.#transaction.state === "blocked") this.core.scheduler.ready(this.#transaction);
   }
 
   inherit(urgency: Urgency): void {
-    this.#core.scheduler.setRank(this.#transaction, urgency);
+    this.core.scheduler.setRank(this.#transaction, urgency);
   }
 
   /** Checks an operation and makes its step. */
   plan(operation: TxCall, tableRef: unknown, first: unknown, second: unknown): Step {
     if (operation === "protect") return () => this.workspace.guard.protect?.();
-    const { store, log, limits } = this.#core;
-    const table = store.table(tableName(tableRef));
-    const writing = operation !== "get" && operation !== "scan";
+    const table = this.table(tableName(tableRef), operation !== "get" && operation !== "scan");
+    return planStep(this.workspace, this.core.limits, operation, table, first, second);
+  }
+
+  /** The way to every table. From here on, the attempt restarts if the table is altered. */
+  table(name: string, writing: boolean): StoredTable {
+    const { store, log } = this.core;
+    this.workspace.noteSeen(store.changedAt);
+    const table = store.table(name);
     this.#transaction.work.access.check(table, writing);
     if (writing && log.failed) throw storageFailed();
-    return planStep(this.workspace, limits, operation, table, first, second);
+    if (this.#tables.includes(table)) return table;
+    if (table.changedAt > this.workspace.asOf) {
+      if (log.failed) throw storageFailed();
+      if (!this.ended) this.restart();
+      throw ABORTED;
+    }
+    this.#tables.push(table);
+    return table;
+  }
+
+  /** Whether it has to restart, now that a schema change or an import has committed. */
+  isOutdatedBy(table: StoredTable): boolean {
+    const { guard, asOf } = this.workspace;
+    if (guard === UNGUARDED)
+      return this.#tables.includes(table) && (table.changedAt > asOf || !this.core.store.byId(table.id));
+    // Where stamps decide, any attempt might yet be serialized before that commit.
+    return this.#tables.includes(table) || this.core.protocol.openSnapshot !== undefined;
   }
 
   perform(operation: TxCall, tableRef: unknown, first: unknown, second?: unknown): Promise<unknown> {
@@ -121,7 +147,7 @@ export class Attempt implements Contender {
       const result = this.#tryNow(step);
       if (!this.ended) this.#enqueue(step, undefined, result);
     } catch (error) {
-      this.#transaction.fail(error);
+      if (!this.ended) this.#transaction.fail(error);
     }
   }
 
@@ -134,21 +160,23 @@ export class Attempt implements Contender {
         if (result === BLOCKED || result === PAUSED) return this.#suspend(result);
         waiting.promise?.resolve(result);
       } catch (error) {
+        if (this.ended) return;
         if (!waiting.promise) return this.#transaction.fail(error);
         void this.#fail(waiting.promise, error);
       }
       this.#first = waiting.next;
-      if (this.#first && !this.#core.scheduler.mayContinue(this.#transaction)) return this.#suspend(PAUSED);
+      if (this.#first && !this.core.scheduler.mayContinue(this.#transaction)) return this.#suspend(PAUSED);
     }
   }
 
   /** Lets go of everything. `commit` is the number under which its writes were published, if they were. */
   end(committed: boolean, commit?: number): void {
-    const { store, scheduler, reclaim } = this.#core;
+    const { store, scheduler, reclaim } = this.core;
     this.ended = true;
     this.staging?.end(commit);
     this.workspace.guard.end(committed, commit);
     this.inherit(this.urgency);
+    this.alteration?.end(commit);
     if (this.#snapshot && store.unpin(this.#snapshot)) scheduler.defer(reclaim);
     for (let waiting = this.#first; waiting; waiting = waiting.next) void waiting.promise?.reject(ABORTED);
     this.#first = this.#last = undefined;
@@ -159,16 +187,16 @@ export class Attempt implements Contender {
   }
 
   #tryNow(step: Step): unknown {
-    return !this.#first && this.#core.scheduler.mayContinue(this.#transaction) ? this.#advance(step) : PAUSED;
+    return !this.#first && this.core.scheduler.mayContinue(this.#transaction) ? this.#advance(step) : PAUSED;
   }
 
   #advance(step: Step): unknown {
     try {
       let result = step();
-      while (result === PAUSED && this.#core.scheduler.mayContinue(this.#transaction)) result = step();
+      while (result === PAUSED && this.core.scheduler.mayContinue(this.#transaction)) result = step();
       return result;
     } catch (error) {
-      if (!(error instanceof DueError)) this.#core.onBug(error);
+      if (!(error instanceof DueError)) this.core.onBug(error);
       throw error;
     }
   }
@@ -184,8 +212,8 @@ export class Attempt implements Contender {
   }
 
   #suspend(halt: unknown): void {
-    if (halt === BLOCKED) this.#core.scheduler.block(this.#transaction);
-    else this.#core.scheduler.ready(this.#transaction);
+    if (halt === BLOCKED) this.core.scheduler.block(this.#transaction);
+    else this.core.scheduler.ready(this.#transaction);
   }
 
   #fail(promise: StepPromise, error: unknown): StepPromise {
@@ -195,4 +223,11 @@ export class Attempt implements Contender {
   #refuse(): StepPromise {
     return (this.#failures ??= new StepFailures()).refuse(!this.#bodyDone);
   }
+}
+
+function snapshotCommit({ store, log, protocol }: Core): number {
+  // After a disk failure the newest versions are in doubt, so everyone reads the last durable ones.
+  if (log.failed) return store.durable;
+  const oldest = Math.max(store.durable, store.changedAt);
+  return protocol.openSnapshot?.(oldest) ?? oldest;
 }

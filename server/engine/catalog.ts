@@ -1,25 +1,24 @@
 // Brings the stored tables into line with the app's. Only additions are made: nothing is ever dropped or converted.
 import { DueError } from "../../proto/errors.js";
 import type { Table } from "../../proto/tables.js";
+import { checkDefinition } from "../storage/definitions.js";
 import type { TableDefinition } from "../storage/schema.js";
 import type { Store } from "../storage/store.js";
-
-/** Lower ids are for the engine's own tables. */
-const FIRST_USER_TABLE_ID = 16;
 
 /** The definitions to store. Throws `schema_mismatch`, naming every difference that is not an addition. */
 export function planCatalogChanges(
   store: Store,
   tables: readonly Table[],
 ): { id: number; definition: TableDefinition }[] {
-  let nextId = Math.max(FIRST_USER_TABLE_ID - 1, ...store.tables.map(({ id }) => id)) + 1;
+  let nextId = store.nextTableId;
   const problems: string[] = [];
-  const changes = tables.flatMap(({ name, columns, key, indexes }) => {
-    const wanted = { name, columns: Object.entries(columns), key, indexes };
-    const stored = store.byName(name);
+  const changes = tables.flatMap((table) => {
+    const wanted = definitionOf(table);
+    const stored = store.byName(table.name);
     if (!stored) return { id: nextId++, definition: wanted };
     problems.push(...conflicts(stored.schema.definition, wanted));
     const definition = extended(stored.schema.definition, wanted);
+    if (problems.length === 0) checkDefinition(definition, "schema_mismatch");
     return same(definition, stored.schema.definition) ? [] : { id: stored.id, definition };
   });
   if (problems.length === 0) return changes;
@@ -29,10 +28,24 @@ export function planCatalogChanges(
   );
 }
 
+export function definitionOf({ name, columns, key, indexes, validForMs, sampleTime }: Table): TableDefinition {
+  return { name, columns: Object.entries(columns), key, indexes, validForMs, sampleTime };
+}
+
+/** Validity loses no data, so the app's is simply taken. So is an index that SQL had created. */
 function extended(stored: TableDefinition, wanted: TableDefinition): TableDefinition {
   const columns = wanted.columns.filter(([name]) => !stored.columns.some(([other]) => other === name));
   const indexes = wanted.indexes.filter((index) => !stored.indexes.some((other) => same(index, other)));
-  return { ...stored, columns: [...stored.columns, ...columns], indexes: [...stored.indexes, ...indexes] };
+  return {
+    ...stored,
+    columns: [...stored.columns, ...columns],
+    indexes: [...stored.indexes, ...indexes],
+    indexNames: stored.indexNames?.map((name, at) =>
+      wanted.indexes.some((other) => same(other, stored.indexes[at])) ? null : name,
+    ),
+    validForMs: wanted.validForMs,
+    sampleTime: wanted.sampleTime,
+  };
 }
 
 function* conflicts(stored: TableDefinition, wanted: TableDefinition): Generator<string> {
@@ -50,8 +63,8 @@ function* conflicts(stored: TableDefinition, wanted: TableDefinition): Generator
   if (!same(stored.key, wanted.key)) {
     yield `the key of ${name} is stored as [${stored.key.join(", ")}] but is [${wanted.key.join(", ")}] in the app`;
   }
-  for (const index of stored.indexes) {
-    if (wanted.indexes.some((other) => same(index, other))) continue;
+  for (const [at, index] of stored.indexes.entries()) {
+    if (stored.indexNames?.[at] || wanted.indexes.some((other) => same(index, other))) continue;
     yield `the index [${index.join(", ")}] of ${name} is stored but missing from the app`;
   }
 }

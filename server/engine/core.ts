@@ -16,6 +16,8 @@ export interface Core {
   readonly scheduler: Scheduler;
   readonly protocol: Protocol;
   readonly store: Store;
+  /** The names of the tables that the app defines. */
+  readonly appTables: ReadonlySet<string>;
   readonly log: Log;
   /** Drops the versions that nobody can read any more. */
   readonly reclaim: Chore;
@@ -26,8 +28,9 @@ export interface Core {
 
 /** The commit point: logs the writes and installs them as one step. Returns the commit's number. */
 export function publish({ log, clock }: Core, writes: readonly Write[], stage = 0, receipt?: Receipt): number {
-  const commit = log.append({ kind: "commit", wallMs: clock.wallMs(), stage, writes, receipt });
-  for (const write of writes) write.table.install(write, commit);
+  const wallMs = clock.wallMs();
+  const commit = log.append({ kind: "commit", wallMs, stage, writes, receipt });
+  for (const write of writes) write.table.install(write, commit, wallMs);
   return commit;
 }
 

@@ -101,5 +101,6 @@ function assemble(
   };
   const log = new Log(host, options.durability, writer, lastRecord);
   const protocol = options.protocol({ claims, lastCommit: () => log.last, defer: (chore) => scheduler.defer(chore) });
-  return { clock, limits, scheduler, protocol, store, log, reclaim, logger, onBug };
+  const appTables = new Set(options.app.tables.map(({ name }) => name));
+  return { clock, limits, scheduler, protocol, store, appTables, log, reclaim, logger, onBug };
 }

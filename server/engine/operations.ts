@@ -1,5 +1,6 @@
 // Turns each `tx` operation into a step. Arguments are checked and copied here, at the call, not when the step runs.
 import type { Operation } from "../../proto/tx.js";
+import type { IndexKey } from "../storage/keys.js";
 import { planScan } from "../storage/ranges.js";
 import type { StoredTable } from "../storage/table.js";
 import type { Limits } from "./limits.js";
@@ -24,16 +25,31 @@ export function planStep(
   }
   const cells = schema.fromKey(first);
   const key = schema.primary.keyOf(cells);
+  const aged = workspace.freshness.applies(table);
   switch (operation) {
     case "get":
+      if (aged) return () => getFresh(workspace, table, key);
       return () => {
         const found = workspace.get(table, key);
         return found && found !== BLOCKED ? schema.toRow(found) : found;
       };
     case "update":
       schema.addChanges(cells, key, second);
-      return () => workspace.update(table, key, cells);
+      if (!aged) return () => workspace.update(table, key, cells);
+      // A stale row counts as read, or the columns that the update leaves alone would pass for fresh.
+      return () => {
+        const found = getFresh(workspace, table, key);
+        return found === BLOCKED ? found : found !== undefined && workspace.update(table, key, cells);
+      };
     case "delete":
       return () => workspace.delete(table, key, cells);
   }
+}
+
+function getFresh(workspace: Workspace, table: StoredTable, key: IndexKey): unknown {
+  const cells = workspace.get(table, key);
+  if (!cells || cells === BLOCKED) return cells;
+  const { freshness } = workspace;
+  const sampledAtMs = workspace.sampledAtMs(table, cells);
+  return freshness.admit(table, cells, sampledAtMs) ? freshness.toRow(table, cells, sampledAtMs) : undefined;
 }

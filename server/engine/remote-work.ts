@@ -33,7 +33,7 @@ export class RemoteWork implements Work {
     readonly cost: Estimate,
     priority: number,
   ) {
-    this.claim = access.claim(priority);
+    this.claim = access.claim(core.store, priority);
   }
 
   body(attempt: Attempt): Promise<Encoded> {
@@ -62,11 +62,14 @@ export class RemoteWork implements Work {
     }
   }
 
-  *#perform(attempt: Attempt, { action, target, args }: wire.Step): Routine<Uint8Array> {
+  protected *run(attempt: Attempt, { action, target, args }: wire.Step): Routine<unknown> {
     const [first, second] = decodeArguments(args);
     const call = action === wire.Action.PROTECT ? "protect" : operationOf(action);
-    const result = yield* complete(attempt.plan(call, target, first, second));
-    return yield* encodeResult(result, this.core.limits.resultBytes);
+    return yield* complete(attempt.plan(call, target, first, second));
+  }
+
+  *#perform(attempt: Attempt, step: wire.Step): Routine<Uint8Array> {
+    return yield* encodeResult(yield* this.run(attempt, step), this.core.limits.resultBytes);
   }
 
   /** The client's body is outside the server, so even it is shown nothing that a crash could take back. */

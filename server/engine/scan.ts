@@ -6,6 +6,7 @@ import type { Cell } from "../storage/cells.js";
 import { type IndexKey, type KeyRange, successor } from "../storage/keys.js";
 import type { ScanPlan } from "../storage/ranges.js";
 import type { StoredTable, Write } from "../storage/table.js";
+import type { Entries } from "../storage/tree.js";
 import { BLOCKED, type Routine } from "./step.js";
 import type { Workspace } from "./workspace.js";
 
@@ -18,87 +19,139 @@ interface OwnRow {
   heapIndex: number;
 }
 
-export function* scan(workspace: Workspace, table: StoredTable, plan: ScanPlan, rowsMax: number): Routine<unknown[]> {
-  const { index, reverse, limit } = plan;
-  const precedes = (a: IndexKey, b: IndexKey): boolean => (reverse ? a > b : a < b);
-  const own = new Heap<OwnRow>((a, b) => precedes(a.key, b.key));
-  yield* gatherOwnRows(workspace, table, plan, own);
+export interface Batch {
+  /** They stay as they are whatever becomes of the table. There may be none. */
+  readonly rows: Cell[][];
+  /** For each row, if ages matter for this table. */
+  readonly sampledAtMs: number[];
+}
 
-  const rows: unknown[] = [];
-  const emit = (cells: Cell[]): void => {
-    if (rows.length === rowsMax) {
-      throw new DueError("limit_exceeded", `a scan may return at most ${rowsMax} rows; page through with limit`);
+/** The rows of a range, whatever their age, under the writes that the transaction had made when it was first read. */
+export class Cursor {
+  #rest: KeyRange;
+  #rowsLeft: number;
+  #own: Heap<OwnRow> | undefined;
+
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly table: StoredTable,
+    private readonly plan: ScanPlan,
+  ) {
+    this.#rest = plan.range;
+    this.#rowsLeft = plan.limit;
+  }
+
+  /** Up to `most` rows, or nothing at the end. It pauses before each batch but the first. */
+  *next(most = BATCH_ENTRIES): Routine<Batch | undefined> {
+    const { table, plan } = this;
+    const count = Math.min(most, BATCH_ENTRIES, this.#rowsLeft);
+    if (count === 0 || this.#rest.low >= this.#rest.high) return undefined;
+    if (this.#own) yield;
+    const own = (this.#own ??= yield* this.#gatherOwnRows());
+    for (; ; yield BLOCKED) {
+      const entries = table.entries(plan.index, this.#rest, plan.reverse, count);
+      const { items, last } = this.#merge(entries.keys, own, count);
+      // Only what was passed over is guarded, so a scan with a limit does not hold the whole range.
+      const [covered, beyond] = splitAfter(this.#rest, items.length === count ? last : undefined, plan.reverse);
+      if (this.#mayRead(covered, entries)) {
+        this.#rest = beyond;
+        return this.#read(items, entries);
+      }
+      for (const item of items) if (typeof item !== "number") own.push(item);
     }
-    rows.push(table.schema.toRow(cells));
-  };
+  }
 
-  for (let rest = plan.range; rest.low < rest.high && rows.length < limit;) {
-    const count = Math.min(BATCH_ENTRIES, limit - rows.length);
-    const { keys, slots } = table.entries(index, rest, reverse, count);
+  #precedes(a: IndexKey, b: IndexKey): boolean {
+    return this.plan.reverse ? a > b : a < b;
+  }
 
-    // Merge the stored entries with the transaction's own rows, up to `count` of both together.
-    const batch: (number | OwnRow)[] = [];
+  *#gatherOwnRows(): Routine<Heap<OwnRow>> {
+    const { workspace, table, plan } = this;
+    const own = new Heap<OwnRow>((a, b) => this.#precedes(a.key, b.key));
+    const index = table.schema.indexes[plan.index]!;
+    for (const [at, write] of workspace.writeSet.writes.entries()) {
+      if (at % BATCH_ENTRIES === BATCH_ENTRIES - 1) yield;
+      if (write.table !== table || write.kind === "delete") continue;
+      const key = plan.index === 0 ? write.key : index.keyOf(workspace.get(table, write.key) as Cell[]);
+      if (isWithin(key, plan.range)) own.push({ key, write, heapIndex: -1 });
+    }
+    return own;
+  }
+
+  /** The places of stored entries and the transaction's own rows, in order, up to `count` of both together. */
+  #merge(keys: IndexKey[], own: Heap<OwnRow>, count: number): { items: (number | OwnRow)[]; last?: IndexKey } {
+    const items: (number | OwnRow)[] = [];
     let last: IndexKey | undefined;
-    for (let next = 0; ;) {
+    for (let next = 0; items.length < count;) {
       const ownRow = own.first;
-      const takeOwn = ownRow && (next === keys.length || !precedes(keys[next]!, ownRow.key));
+      const takeOwn = ownRow && (next === keys.length || !this.#precedes(keys[next]!, ownRow.key));
       const key = takeOwn ? ownRow.key : keys[next];
-      if (key === undefined || batch.length === count) break;
+      if (key === undefined) break;
       if (takeOwn) own.remove(ownRow);
-      batch.push(takeOwn ? ownRow : next);
+      items.push(takeOwn ? ownRow : next);
       if (key === keys[next]) next++;
       last = key;
     }
+    return { items, last };
+  }
 
-    // Only what was passed over is guarded, so a scan with a limit does not hold the whole range.
-    const [covered, beyond] = splitAfter(rest, batch.length === count ? last : undefined, reverse);
-    const passed = slots.filter((_, at) => isWithin(keys[at]!, covered));
-    if (!mayRead(workspace, table, index, covered, passed)) {
-      for (const item of batch) if (typeof item !== "number") own.push(item);
-      yield BLOCKED;
-      continue;
+  /** In a secondary index the range guards against rows that enter it, and each row's key against its change. */
+  #mayRead(range: KeyRange, { keys, slots }: Entries): boolean {
+    const { table, plan } = this;
+    const { guard } = this.workspace;
+    if (!guard.readRange(spaceOf(table, plan.index), range)) return false;
+    if (plan.index === 0) return true;
+    return slots.every((slot, at) => !isWithin(keys[at]!, range) || guard.read(spaceOf(table, 0), table.keyAt(slot)));
+  }
+
+  #read(items: (number | OwnRow)[], { keys, slots }: Entries): Batch {
+    const { workspace, table } = this;
+    const aged = workspace.freshness.applies(table);
+    const batch: Batch = { rows: [], sampledAtMs: [] };
+    for (const item of items) {
+      const stored = typeof item === "number";
+      const cells = stored
+        ? this.#storedRow(keys[item]!, slots[item]!)
+        : (workspace.get(table, item.write.key) as Cell[] | undefined);
+      if (!cells) continue;
+      batch.rows.push(table.schema.hasBytes ? cells.map(copyOf) : cells);
+      if (aged) batch.sampledAtMs.push(workspace.sampledAtMs(table, cells, stored ? slots[item] : undefined));
     }
-    for (const item of batch) {
-      const cells =
-        typeof item === "number"
-          ? storedRow(workspace, table, index, keys[item]!, slots[item]!)
-          : (workspace.get(table, item.write.key) as Cell[]);
-      if (cells) emit(cells);
+    this.#rowsLeft -= batch.rows.length;
+    return batch;
+  }
+
+  /** The row of an entry, unless the entry is that of another version, or the transaction has written the row. */
+  #storedRow(key: IndexKey, slot: number): Cell[] | undefined {
+    const { workspace, table, plan } = this;
+    const cells = workspace.committedAt(table, slot);
+    const { writeSet } = workspace;
+    if (!cells || (plan.index > 0 && table.schema.indexes[plan.index]!.keyOf(cells) !== key)) return undefined;
+    return writeSet.writes.length > 0 && writeSet.find(table, table.schema.primary.keyOf(cells)) ? undefined : cells;
+  }
+}
+
+/** `tx.scan`. A row that is skipped for its age does not count toward the limit. */
+export function* scan(workspace: Workspace, table: StoredTable, plan: ScanPlan, rowsMax: number): Routine<unknown[]> {
+  const { freshness } = workspace;
+  const aged = freshness.applies(table);
+  const cursor = new Cursor(workspace, table, { ...plan, limit: Infinity });
+  const rows: unknown[] = [];
+  for (let batch; (batch = yield* cursor.next(plan.limit - rows.length));) {
+    for (const [at, cells] of batch.rows.entries()) {
+      const sampledAtMs = batch.sampledAtMs[at]!;
+      if (!aged) rows.push(table.schema.toRow(cells));
+      else if (freshness.admit(table, cells, sampledAtMs)) rows.push(freshness.toRow(table, cells, sampledAtMs));
     }
-    rest = beyond;
-    if (rest.low < rest.high && rows.length < limit) yield;
+    if (rows.length > rowsMax) {
+      throw new DueError("limit_exceeded", `a scan may return at most ${rowsMax} rows; page through with limit`);
+    }
   }
   return rows;
 }
 
-function* gatherOwnRows(workspace: Workspace, table: StoredTable, plan: ScanPlan, own: Heap<OwnRow>): Routine<void> {
-  const index = table.schema.indexes[plan.index]!;
-  for (const [at, write] of workspace.writeSet.writes.entries()) {
-    if (at % BATCH_ENTRIES === BATCH_ENTRIES - 1) yield;
-    if (write.table !== table || write.kind === "delete") continue;
-    const key = plan.index === 0 ? write.key : index.keyOf(workspace.get(table, write.key) as Cell[]);
-    if (isWithin(key, plan.range)) own.push({ key, write, heapIndex: -1 });
-  }
-}
-
-/** In a secondary index the range guards against rows that enter it, and each row's key against its change. */
-function mayRead({ guard }: Workspace, table: StoredTable, index: number, range: KeyRange, slots: number[]): boolean {
-  if (!guard.readRange(spaceOf(table, index), range)) return false;
-  return index === 0 || slots.every((slot) => guard.read(spaceOf(table, 0), table.keyAt(slot)));
-}
-
-/** The row of an entry, unless the entry is that of another version, or the transaction has written the row. */
-function storedRow(
-  workspace: Workspace,
-  table: StoredTable,
-  index: number,
-  key: IndexKey,
-  slot: number,
-): Cell[] | undefined {
-  const cells = workspace.committedAt(table, slot);
-  const { writeSet } = workspace;
-  if (!cells || (index > 0 && table.schema.indexes[index]!.keyOf(cells) !== key)) return undefined;
-  return writeSet.writes.length > 0 && writeSet.find(table, table.schema.primary.keyOf(cells)) ? undefined : cells;
+function copyOf(cell: Cell): Cell {
+  return cell instanceof Uint8Array ? new Uint8Array(cell) : cell;
 }
 
 /** The part of a range up to and including `last`, in the scan's direction, and the part beyond. */

@@ -1,6 +1,7 @@
 // One connection's requests: it checks each, starts its transaction, and sees that each gets exactly one reply.
 import {
   AUTOMATIC_ID_PREFIX,
+  checkAge,
   checkDuration,
   checkName,
   checkOptions,
@@ -13,14 +14,16 @@ import {
 import { ChurnMap } from "../../proto/churn-map.js";
 import { decodeValue } from "../../proto/decode-value.js";
 import { DueError } from "../../proto/errors.js";
-import { toNumber, wire } from "../../proto/messages.js";
+import { onStaleOf, toNumber, wire } from "../../proto/messages.js";
 import type { Verdict } from "../../proto/outcomes.js";
+import type { OnStale } from "../../proto/tx.js";
 import type { Receipt } from "../durability/records.js";
 import { Share } from "../scheduler/job.js";
 import type { Write } from "../storage/table.js";
 import { Access } from "./access.js";
 import { storageFailed } from "./core.js";
 import type { Engine } from "./engine.js";
+import { ImportWork } from "./import-work.js";
 import type { ReceiptBook } from "./receipts.js";
 import { operationOf, RemoteWork, type StepReplies } from "./remote-work.js";
 import { type Caller, Transaction, type Work } from "./transaction.js";
@@ -49,6 +52,8 @@ class Call implements Caller {
     readonly soft: boolean,
     /** The caller's own id, or empty. */
     readonly id: string,
+    readonly maxAgeMs: number | undefined,
+    readonly onStale: OnStale | undefined,
   ) {
     this.share = session.share;
   }
@@ -139,7 +144,9 @@ export class Session {
   }
 
   settle(requests: readonly number[]): void {
-    if (this.book) this.engine.receipts.settle(this.engine.core.log, this.book, requests);
+    const { book, engine } = this;
+    const held = requests.filter((request) => book?.values.get(request) !== undefined);
+    if (book && held.length > 0) engine.receipts.settle(engine.core.log, book, held);
   }
 
   inquire({ number, id, sentMsAgo }: wire.Inquiry): void {
@@ -219,12 +226,27 @@ export class Session {
       checkOptions("the declarations", declarations, ["reads", "writes"]);
       const access = Access.declared(core.store, declarations);
       work = new RemoteWork(core, this.replies, number, access, works.clientTransactionCost, priority);
+    } else if (request.action === wire.Action.IMPORT) {
+      work = new ImportWork(core, this.replies, number, request.target);
     } else {
       work = works.oneStep(operationOf(request.action), request.target);
     }
     // A snapshot's reads can be repeated freely, so there is nothing for an id to guard.
     const id = request.id !== "" && checkOwnId(request.id) && work.access.mayWrite ? request.id : "";
-    return new Call(this, number, work, request.args, priority, this.#deadlineOf(request), request.soft, id);
+    const { args, soft } = request;
+    const maxAgeMs = request.maxAgeMs === null ? undefined : checkAge("max_age_ms", request.maxAgeMs);
+    return new Call(
+      this,
+      number,
+      work,
+      args,
+      priority,
+      this.#deadlineOf(request),
+      soft,
+      id,
+      maxAgeMs,
+      onStaleOf(request),
+    );
   }
 
   #deadlineOf({ deadlineAtUs, withinMs }: wire.Request): number {

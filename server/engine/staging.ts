@@ -34,9 +34,9 @@ export class Staging {
 
   /** Makes all the writes visible as those of `commit`, or without one drops them. */
   end(commit: number | undefined): void {
-    const { log, scheduler, reclaim } = this.core;
+    const { clock, log, scheduler, reclaim } = this.core;
     if (commit === undefined) log.append({ kind: "abandoned", stage: this.stage }, true);
-    else this.#staged.publish(commit);
+    else this.#staged.publish(commit, clock.wallMs());
     scheduler.defer(() => {
       scheduler.defer(reclaim);
       return this.#staged.finish(WRITES_PER_CHORE);

@@ -1,14 +1,16 @@
 // A transaction's life: attempts until one commits or time runs out, then exactly one verdict.
 import { DueError } from "../../proto/errors.js";
-import type { Missed, Rejected, Verdict } from "../../proto/outcomes.js";
+import type { Missed, Rejected, Stale, Verdict } from "../../proto/outcomes.js";
+import type { OnStale } from "../../proto/tx.js";
 import type { Claim } from "../concurrency/protocol.js";
 import type { Receipt } from "../durability/records.js";
 import { Job, type JobKind, type JobTiming, type Share } from "../scheduler/job.js";
-import type { Write } from "../storage/table.js";
+import type { StoredTable, Write } from "../storage/table.js";
 import type { Access } from "./access.js";
 import { Attempt } from "./attempt.js";
 import { type Core, publish, storageFailed } from "./core.js";
 import { toFailure } from "./failure.js";
+import type { AgeRules } from "./freshness.js";
 import { Staging, STAGING_WEIGHT } from "./staging.js";
 import { BLOCKED, encodeResult, type Routine, stepThrough } from "./step.js";
 
@@ -17,13 +19,17 @@ export interface Work extends JobKind {
   readonly access: Access;
   /** For work that is not the app's: what it has declared. */
   readonly claim?: Claim;
+  /** For callers that give none. */
+  readonly onStale?: OnStale | undefined;
+  /** Whether it writes without asking the protocol. */
+  readonly unguarded?: boolean;
   /** Called once for each attempt, with the caller's `args`. */
   body(attempt: Attempt, args: Uint8Array): unknown;
   onRestart?(): void;
 }
 
 /** Who it is run for. */
-export interface Caller extends JobTiming {
+export interface Caller extends JobTiming, AgeRules {
   readonly share: Share;
   readonly args: Uint8Array;
   /** At the commit point: a row that remembers the outcome, whether or not anything else was written. */
@@ -48,6 +54,11 @@ export class Transaction extends Job {
     private readonly caller: Caller,
   ) {
     super(caller, work, caller.share, work.access.mayWrite);
+  }
+
+  get ageRules(): AgeRules {
+    const { caller, work } = this;
+    return work.onStale && !caller.onStale ? { maxAgeMs: caller.maxAgeMs, onStale: work.onStale } : caller;
   }
 
   run(): void {
@@ -87,12 +98,16 @@ export class Transaction extends Job {
   }
 
   fail(thrown: unknown): void {
-    const attempt = this.#attempt!;
-    this.core.scheduler.finish(this);
-    attempt.end(false);
     this.core.logger.debug({ err: thrown }, "a transaction failed");
-    // An error can tell of what was read, as "not enough money" does.
-    this.#answerAfter(attempt.workspace.newestSeen, { status: "failed", error: toFailure(thrown) }, false);
+    this.#rollBack({ status: "failed", error: toFailure(thrown) });
+  }
+
+  endAsStale(stale: Stale): void {
+    this.#rollBack(stale);
+  }
+
+  onAltered(table: StoredTable): void {
+    if (this.#attempt?.ended === false && this.#attempt.isOutdatedBy(table)) this.restart();
   }
 
   onRejected(rejected: Rejected): void {
@@ -111,7 +126,8 @@ export class Transaction extends Job {
 
   *#commit(attempt: Attempt, result: unknown): Routine<void> {
     const { core, caller } = this;
-    const { guard, writeSet, newestSeen } = attempt.workspace;
+    const { guard, writeSet, newestSeen, freshness } = attempt.workspace;
+    const { alteration } = attempt;
     const failure = attempt.unobservedFailure;
     if (failure) throw toFailure(failure.error);
     const value = result instanceof Encoded ? result.bytes : yield* encodeResult(result, core.limits.resultBytes);
@@ -119,19 +135,32 @@ export class Transaction extends Job {
 
     // Nothing may come between the protocol's consent, the last look at the clock and the commit point.
     for (;;) {
-      if (!guard.mayCommit()) yield BLOCKED;
+      if (alteration && !alteration.isSettled()) yield;
+      else if (!guard.mayCommit()) yield BLOCKED;
       else if (core.scheduler.isOverdue(this)) yield;
       else break;
     }
+    freshness.check();
     const row = caller.outcomeRow?.(value);
-    const wrote = row !== undefined || writeSet.writes.length > 0;
+    const wrote = row !== undefined || writeSet.writes.length > 0 || alteration !== undefined;
     if (wrote && core.log.failed) throw storageFailed();
+    alteration?.publish();
     const writes = attempt.staging ? [] : writeSet.writes;
     const receipt = wrote ? caller.receipt?.(value) : undefined;
-    const commit = wrote ? publish(core, row ? [...writes, row] : writes, attempt.staging?.stage, receipt) : undefined;
+    const commit = wrote
+      ? publish(core, row ? [...writes, row] : writes, (attempt.staging ?? alteration)?.stage, receipt)
+      : undefined;
     attempt.end(true, commit);
     core.scheduler.finish(this);
     this.#answerAfter(commit ?? newestSeen, { status: "committed", value, receipt: receipt !== undefined }, wrote);
+  }
+
+  /** The verdict can tell of what was read, as "not enough money" does. */
+  #rollBack(verdict: Verdict): void {
+    const attempt = this.#attempt!;
+    this.core.scheduler.finish(this);
+    attempt.end(false);
+    this.#answerAfter(attempt.workspace.newestSeen, verdict, false);
   }
 
   #answerAfter(commit: number, verdict: Verdict, wrote: boolean): void {

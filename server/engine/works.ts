@@ -6,8 +6,8 @@ import { createTx } from "../../proto/tx-facade.js";
 import type { Operation, Procedure, Procedures } from "../../proto/tx.js";
 import type { Claim } from "../concurrency/protocol.js";
 import { Estimate } from "../scheduler/estimate.js";
+import type { TableSchema } from "../storage/schema.js";
 import type { Store } from "../storage/store.js";
-import type { StoredTable } from "../storage/table.js";
 import { Access } from "./access.js";
 import { decodeArguments } from "./remote-work.js";
 import type { Work } from "./transaction.js";
@@ -17,7 +17,7 @@ export interface ProcedureWork extends Work {
 }
 
 export function procedureWork(store: Store, procedure: Procedure): ProcedureWork {
-  const { body, priority = PRIORITY_DEFAULT } = procedure;
+  const { body, priority = PRIORITY_DEFAULT, onStale } = procedure;
   return {
     cost: new Estimate(),
     predictable: true,
@@ -25,13 +25,14 @@ export function procedureWork(store: Store, procedure: Procedure): ProcedureWork
     // Decoded for each attempt, since the one before may have changed its arguments.
     body: (attempt, args) => body(createTx(attempt), decodeValue(args) as never),
     priority,
+    onStale,
   };
 }
 
 export class Works {
   readonly clientTransactionCost = new Estimate();
   readonly #procedures = new Map<string, ProcedureWork>();
-  readonly #oneSteps = new Map<StoredTable, Partial<Record<Operation, Work>>>();
+  readonly #oneSteps = new WeakMap<TableSchema, Partial<Record<Operation, Work>>>();
 
   constructor(
     private readonly store: Store,
@@ -47,7 +48,7 @@ export class Works {
   }
 
   get claims(): Claim[] {
-    return [...this.#procedures.values()].flatMap(({ access, priority }) => access.claim(priority) ?? []);
+    return [...this.#procedures.values()].flatMap(({ access, priority }) => access.claim(this.store, priority) ?? []);
   }
 
   procedure(name: string): ProcedureWork {
@@ -58,9 +59,9 @@ export class Works {
   }
 
   oneStep(operation: Operation, name: string): Work {
-    const table = this.store.table(name);
-    let works = this.#oneSteps.get(table);
-    if (!works) this.#oneSteps.set(table, (works = {}));
+    const { schema } = this.store.table(name);
+    let works = this.#oneSteps.get(schema);
+    if (!works) this.#oneSteps.set(schema, (works = {}));
     return (works[operation] ??= {
       cost: new Estimate(),
       predictable: operation !== "scan",

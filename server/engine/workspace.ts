@@ -1,11 +1,11 @@
 // One attempt's view of the database: the committed rows that its Guard allows, under its own writes.
-import { DueError } from "../../proto/errors.js";
 import { type Guard, spaceOf } from "../concurrency/protocol.js";
 import type { Cell } from "../storage/cells.js";
 import type { IndexKey } from "../storage/keys.js";
 import { type PartialCells, withChanges } from "../storage/schema.js";
 import { LATEST, type StoredTable } from "../storage/table.js";
 import { NOT_FOUND } from "../storage/tree.js";
+import type { Freshness } from "./freshness.js";
 import { BLOCKED } from "./step.js";
 import type { WriteSet } from "./write-set.js";
 
@@ -19,8 +19,14 @@ export class Workspace {
   constructor(
     readonly guard: Guard,
     readonly writeSet: WriteSet,
-    private readonly asOf: number,
+    /** The commit as of which it reads, or LATEST. */
+    readonly asOf: number,
+    readonly freshness: Freshness,
   ) {}
+
+  noteSeen(commit: number): void {
+    if (commit > this.newestSeen) this.newestSeen = commit;
+  }
 
   get(table: StoredTable, key: IndexKey): Cell[] | undefined | Blocked {
     const own = this.writeSet.find(table, key);
@@ -36,8 +42,7 @@ export class Workspace {
     const exists = this.#exists(table, key);
     if (exists === BLOCKED) return BLOCKED;
     if (!exists) return this.put(table, key, cells);
-    const { schema } = table;
-    throw new DueError("duplicate_key", `${schema.name} already has a row with ${schema.describeKey(cells)}`);
+    throw table.schema.duplicateKey(cells);
   }
 
   put(table: StoredTable, key: IndexKey, cells: Cell[]): undefined | Blocked {
@@ -75,11 +80,21 @@ export class Workspace {
     return table.cellsAt(slot, this.#see(table, slot));
   }
 
+  /** From when the age of a row that it has just read counts. The slot, if known, must be of a row it has not written. */
+  sampledAtMs(table: StoredTable, cells: readonly Cell[], slot?: number): number {
+    if (slot === undefined) {
+      const key = table.schema.primary.keyOf(cells);
+      if (this.writeSet.find(table, key)) return this.freshness.sampledAtMs(table, cells);
+      slot = table.find(key);
+    }
+    return this.freshness.sampledAtMs(table, cells, table.writtenAtMs(slot, this.#see(table, slot)));
+  }
+
   /** Notes that a row is read, and gives the commit as of which to read it. */
   #see(table: StoredTable, slot: number): number {
     const { sees } = this.guard;
     const asOf = sees ? table.lastChange(slot, sees) : this.asOf;
-    this.newestSeen = Math.max(this.newestSeen, Math.min(table.versionAt(slot), asOf));
+    this.noteSeen(Math.min(table.versionAt(slot), asOf));
     return asOf;
   }
 

@@ -12,6 +12,11 @@ export class Heap<Item extends { heapIndex: number }> {
     return this.#items.length > 0 ? this.#items[0] : undefined;
   }
 
+  /** A copy, in no order. */
+  get items(): Item[] {
+    return [...this.#items];
+  }
+
   push(item: Item): void {
     this.#settle(item, this.#items.push(item) - 1);
   }

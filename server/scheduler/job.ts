@@ -14,6 +14,8 @@ export interface JobKind {
   readonly cost: Estimate;
   /** False where past runs say nothing of one job's best case, as with scans of any length. */
   readonly predictable: boolean;
+  /** Whether it is exempt from the limit on a transaction's life. */
+  readonly ageless?: boolean;
 }
 
 export interface JobTiming {

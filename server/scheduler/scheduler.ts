@@ -4,6 +4,7 @@
 // been read cannot be scheduled. Within a turn the most urgent ready job runs. Its body goes on in microtasks and asks
 // `mayContinue` before each step, which is where it is preempted. A body that awaits something of its own gives no
 // notice, but then the microtask queue runs dry, and that is taken as one.
+import { DURATION_MS_MAX } from "../../proto/checks.js";
 import type { Clock } from "./clock.js";
 import type { Estimate } from "./estimate.js";
 import { Heap } from "./heap.js";
@@ -50,6 +51,10 @@ export class Scheduler {
     return this.#live.size;
   }
 
+  get jobs(): Job[] {
+    return this.#live.items;
+  }
+
   get replyDelay(): Estimate {
     return this.#fence.replyDelay;
   }
@@ -76,7 +81,7 @@ export class Scheduler {
       job.onRejected(rejected);
       return;
     }
-    job.expiresAtUs = Math.min(deadlineAtUs, nowUs + this.lifeUs);
+    job.expiresAtUs = Math.min(deadlineAtUs, this.#endOfLifeUs(job));
     this.#live.push(job);
     this.#move(job, "ready", nowUs);
   }
@@ -210,7 +215,7 @@ export class Scheduler {
   }
 
   #expire(job: Job, nowUs: number): void {
-    const endOfLifeUs = job.arrivedAtUs + this.lifeUs;
+    const endOfLifeUs = this.#endOfLifeUs(job);
     if (!job.timing.soft || nowUs >= endOfLifeUs) {
       this.finish(job);
       job.onExpired();
@@ -225,6 +230,10 @@ export class Scheduler {
     this.#live.push(job);
     this.#move(job, state, nowUs);
     job.onDemoted();
+  }
+
+  #endOfLifeUs({ arrivedAtUs, kind }: Job): number {
+    return arrivedAtUs + (kind.ageless ? DURATION_MS_MAX * 1000 : this.lifeUs);
   }
 
   #leaveFence(job: Job): void {

@@ -17,6 +17,8 @@ export interface ColumnSchema {
   readonly nullable: boolean;
   /** Whether it is part of the primary key. */
   readonly inKey: boolean;
+  /** Whether it is the key that numbers the rows of a table which declared none. */
+  readonly hidden: boolean;
 }
 
 /** Leaves room for the row and the result around it. One deeper value would make every scan of its table fail. */

@@ -8,6 +8,7 @@ export const PAGE_MASK = PAGE_ROWS - 1;
 
 export abstract class Column {
   bytesHeld = 0;
+  pageCount = 0;
   /** For a nullable column, one byte a row that is 1 for a value. A new page is thus all null. */
   readonly #present: Uint8Array[] | undefined;
 
@@ -16,6 +17,7 @@ export abstract class Column {
   }
 
   addPage(): void {
+    this.pageCount++;
     this.#present?.push(new Uint8Array(PAGE_ROWS));
     this.bytesHeld += this.addValuePage() + (this.#present ? PAGE_ROWS : 0);
   }

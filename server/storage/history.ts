@@ -12,6 +12,7 @@ const UNTIL = 1;
 const OLDER = 2;
 /** A bit for each index in which this is the last version to use its key. */
 const LAST_USES = 3;
+const WRITTEN_MS = 4;
 
 /** Entries are numbered from 0 and never renumbered, so a link to one that is gone is known by its low number. */
 export const NO_ENTRY = -1;
@@ -26,15 +27,19 @@ export class History {
   #next = 0;
 
   constructor(arena: Arena) {
-    this.rows = new RowPages(arena, 4);
+    this.rows = new RowPages(arena, 5);
   }
 
   get size(): number {
     return this.#next - this.#oldest;
   }
 
+  get nextEntry(): number {
+    return this.#next;
+  }
+
   /** Adds an entry, whose cells the caller then copies into {@link slotOf} it. */
-  push(from: number, until: number, older: number, lastUses: number): number {
+  push(from: number, until: number, older: number, lastUses: number, writtenAtMs: number): number {
     if (this.#next - this.#base === this.#queue.length * PAGE_ROWS) {
       this.#queue.push(this.#freePages.pop() ?? this.rows.addPage());
     }
@@ -43,6 +48,7 @@ export class History {
     this.rows.setHeader(slot, UNTIL, until);
     this.rows.setHeader(slot, OLDER, older);
     this.rows.setHeader(slot, LAST_USES, lastUses);
+    this.rows.setHeader(slot, WRITTEN_MS, writtenAtMs);
     return this.#next++;
   }
 
@@ -51,15 +57,14 @@ export class History {
     return (this.#queue[distance >> PAGE_SHIFT]! << PAGE_SHIFT) | (distance & PAGE_MASK);
   }
 
-  /** Follows a row's versions back from `entry` to the one that stood after commit `asOf`. */
   cellsAsOf(entry: number, asOf: number): Cell[] | undefined {
-    while (entry >= this.#oldest) {
-      const slot = this.slotOf(entry);
-      if (this.rows.header(slot, UNTIL) <= asOf) return undefined;
-      if (this.rows.header(slot, FROM) <= asOf) return this.rows.cells(slot);
-      entry = this.rows.header(slot, OLDER);
-    }
-    return undefined;
+    const slot = this.#slotAsOf(entry, asOf);
+    return slot === undefined ? undefined : this.rows.cells(slot);
+  }
+
+  /** Of a version that there is. */
+  writtenAtMs(entry: number, asOf: number): number {
+    return this.rows.header(this.#slotAsOf(entry, asOf)!, WRITTEN_MS);
   }
 
   lastChange(entry: number, counts: (commit: number) => boolean): number {
@@ -78,13 +83,24 @@ export class History {
   }
 
   /** Drops the oldest entry, first showing its cells to `releaseKeys` if it is the last to use any index key. */
-  shift(releaseKeys: (cells: Cell[], lastUses: number) => void): void {
+  shift(releaseKeys: (cells: Cell[], lastUses: number, entry: number) => void): void {
     const slot = this.slotOf(this.#oldest);
     const lastUses = this.rows.header(slot, LAST_USES);
-    if (lastUses !== 0) releaseKeys(this.rows.cells(slot), lastUses);
+    if (lastUses !== 0) releaseKeys(this.rows.cells(slot), lastUses, this.#oldest);
     for (const column of this.rows.columns) column.release(slot);
     if (++this.#oldest - this.#base < PAGE_ROWS) return;
     this.#freePages.push(this.#queue.shift()!);
     this.#base += PAGE_ROWS;
+  }
+
+  /** Follows a row's versions back from `entry` to the one that stood after commit `asOf`. */
+  #slotAsOf(entry: number, asOf: number): number | undefined {
+    while (entry >= this.#oldest) {
+      const slot = this.slotOf(entry);
+      if (this.rows.header(slot, UNTIL) <= asOf) return undefined;
+      if (this.rows.header(slot, FROM) <= asOf) return slot;
+      entry = this.rows.header(slot, OLDER);
+    }
+    return undefined;
   }
 }

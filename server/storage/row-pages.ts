@@ -7,6 +7,7 @@ export class RowPages {
   readonly columns: Column[] = [];
   /** The numbers of one slot lie side by side, since they are read together. */
   readonly #headers: Float64Array[] = [];
+  #prepared: Column | undefined;
 
   constructor(
     private readonly arena: Arena,
@@ -22,10 +23,22 @@ export class RowPages {
     return this.columns.reduce((sum, column) => sum + column.bytesHeld, headerBytes);
   }
 
-  addColumn(schema: ColumnSchema): void {
-    const column = createColumn(schema, this.arena);
-    for (let page = 0; page < this.pageCount; page++) column.addPage();
-    this.columns.push(column);
+  /** Allocates the pages of the column that {@link setColumns} is about to append. */
+  *prepareColumn(schema: ColumnSchema): Generator<undefined, void> {
+    for (const column = (this.#prepared = createColumn(schema, this.arena)); column.pageCount < this.pageCount; yield) {
+      column.addPage();
+    }
+  }
+
+  /** Appends those that it does not have yet. */
+  setColumns(schemas: readonly ColumnSchema[]): void {
+    for (const schema of schemas.slice(this.columns.length)) {
+      const column = this.#prepared ?? createColumn(schema, this.arena);
+      this.#prepared = undefined;
+      while (column.pageCount < this.pageCount) column.addPage();
+      this.columns.push(column);
+    }
+    this.#prepared = undefined;
   }
 
   /** Returns the number of the new page. */

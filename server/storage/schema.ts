@@ -4,13 +4,23 @@ import type { BaseType, ColumnType } from "../../proto/tables.js";
 import { type Cell, type ColumnSchema, fromCell, toCell } from "./cells.js";
 import { encodeKeyPart, type IndexKey } from "./keys.js";
 
-/** A table as the catalog stores it. Columns and indexes keep their positions for good. */
+/** A table as the catalog stores it. Columns keep their positions for good. */
 export interface TableDefinition {
   readonly name: string;
   readonly columns: readonly (readonly [name: string, type: ColumnType])[];
+  /** If it is empty, a hidden column before all others numbers the rows. */
   readonly key: readonly string[];
   readonly indexes: readonly (readonly string[])[];
+  /** By position: the names of the indexes that SQL created. The app's own have none. */
+  readonly indexNames?: readonly (string | null)[] | undefined;
+  readonly validForMs?: number | undefined;
+  /** The timestamp column from which a row's age counts, in place of its last write. */
+  readonly sampleTime?: string | undefined;
 }
+
+export const ROW_ID = "_row";
+/** What rows carry under `onStale: "allow"`. */
+export const AGE_FIELDS: readonly string[] = ["_age_ms", "_stale"];
 
 /** A version marks the indexes whose keys it is the last to use with the bits of one small integer. */
 export const INDEXES_MAX = 30;
@@ -54,13 +64,24 @@ export class TableSchema {
   readonly primary: IndexSchema;
   /** The primary index, then the others. */
   readonly indexes: readonly IndexSchema[];
+  /** Whether its stored cells can be views of pages. */
+  readonly hasBytes: boolean;
+  readonly validForMs: number;
+  readonly sampleTime: ColumnSchema | undefined;
   readonly #byName: ReadonlyMap<string, ColumnSchema>;
   /** Rows start as copies of this, which gives them one shape and makes even `__proto__` an ordinary property. */
   readonly #template: Record<string, unknown>;
   readonly #unchanged: PartialCells;
 
-  constructor(readonly definition: TableDefinition) {
-    const { name, columns, key, indexes } = definition;
+  constructor(
+    readonly definition: TableDefinition,
+    /** Shared by a table's successive schemas. */
+    readonly rowIds = { last: 0 },
+  ) {
+    const { name, indexes, validForMs = Infinity, sampleTime } = definition;
+    const keyless = definition.key.length === 0;
+    const columns = keyless ? [[ROW_ID, "integer"] as const, ...definition.columns] : definition.columns;
+    const key = keyless ? [ROW_ID] : definition.key;
     this.name = name;
     this.columns = columns.map(([column, type], position) => ({
       name: column,
@@ -69,6 +90,7 @@ export class TableSchema {
       type: type.replace("?", "") as BaseType,
       nullable: type.endsWith("?"),
       inKey: key.includes(column),
+      hidden: keyless && position === 0,
     }));
     this.#byName = new Map(this.columns.map((column) => [column.name, column]));
     this.#template = Object.fromEntries(columns.map(([column]) => [column, null]));
@@ -76,6 +98,9 @@ export class TableSchema {
     const named = (names: readonly string[]): ColumnSchema[] => names.map((column) => this.column(column));
     this.indexes = [key, ...indexes].map((names) => new IndexSchema(named(names), named(key)));
     this.primary = this.indexes[0]!;
+    this.hasBytes = this.columns.some(({ type }) => type === "bytes" || type === "json");
+    this.validForMs = validForMs;
+    this.sampleTime = sampleTime === undefined ? undefined : this.column(sampleTime);
   }
 
   column(name: string): ColumnSchema {
@@ -94,12 +119,27 @@ export class TableSchema {
   fromRow(row: unknown): Cell[] {
     const cells = this.#unchanged.slice();
     this.#assign(cells, row, "a row");
+    if (this.columns[0]!.hidden) cells[0] = this.#rowId(cells[0] as number | undefined);
     for (const column of this.columns) {
       if (cells[column.position] !== undefined) continue;
       if (!column.nullable) throw new DueError("invalid_value", `${column.label} is missing from the row`);
       cells[column.position] = null;
     }
     return cells as Cell[];
+  }
+
+  newRowId(): number {
+    return ++this.rowIds.last;
+  }
+
+  /** Keeps new numbers above that of a recovered row. */
+  noticeRowId(cells: Readonly<PartialCells>): void {
+    if (this.columns[0]!.hidden) this.rowIds.last = Math.max(this.rowIds.last, cells[0] as number);
+  }
+
+  toKey(cells: readonly Cell[]): unknown {
+    const values = this.primary.columns.map((column) => fromCell(column, cells[column.position]!));
+    return values.length === 1 ? values[0] : values;
   }
 
   fromKey(key: unknown): PartialCells {
@@ -132,14 +172,26 @@ export class TableSchema {
     return parts.join(", ");
   }
 
+  duplicateKey(cells: Readonly<PartialCells>): DueError {
+    return new DueError("duplicate_key", `${this.name} already has a row with ${this.describeKey(cells)}`);
+  }
+
+  /** A row may keep the number that it was read with, but not take one that a later row would be given. */
+  #rowId(given: number | undefined): number {
+    if (given === undefined) return this.newRowId();
+    if (given <= this.rowIds.last) return given;
+    throw new DueError("invalid_value", `${this.name} numbers its own rows; leave ${ROW_ID} out of a new one`);
+  }
+
   #assign(cells: PartialCells, values: unknown, what: string): void {
     if (!isObject(values) || !isRecordLike(values)) {
       throw new DueError("invalid_value", `${what} for ${this.name} must be an object, got ${describe(values)}`);
     }
     for (const name of Object.keys(values)) {
-      const column = this.column(name);
+      // A row that was read with its age can be written back as it is.
+      const column = this.#byName.get(name) ?? (AGE_FIELDS.includes(name) ? undefined : this.column(name));
       const value = values[name];
-      if (value !== undefined) cells[column.position] = toCell(column, value);
+      if (column && value !== undefined) cells[column.position] = toCell(column, value);
     }
   }
 }

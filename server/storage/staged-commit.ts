@@ -2,26 +2,26 @@
 //
 // Its slots and index entries are reserved a few at a time, which no reader notices. Publishing is then one step:
 // from there on, whoever touches one of those slots installs its write first, and the rest follow in the background.
-import type { IndexKey } from "./keys.js";
-import type { Backlog, StoredTable, Write } from "./table.js";
+import type { Backlog, Reservation, StoredTable, Write } from "./table.js";
 
 class TableBacklog implements Backlog {
   /** The commit's number, or zero while it is unpublished. */
   version = 0;
-  readonly reserved = new Map<number, { write: Write; keys: IndexKey[] }>();
+  wallMs = 0;
+  readonly reserved = new Map<number, { write: Write; reservation: Reservation }>();
   /** Reservations whose writes are in. Giving one up can free its slot, so that waits until no reader is in it. */
-  readonly #spent: IndexKey[][] = [];
+  readonly #spent: Reservation[] = [];
   /** Kept between slices, since a fresh iterator would have to step over everything deleted so far. */
   #remaining: Iterator<number, undefined> | undefined;
 
   constructor(readonly table: StoredTable) {}
 
   installSlot(slot: number): void {
-    const reservation = this.reserved.get(slot);
-    if (!reservation) return;
+    const reserved = this.reserved.get(slot);
+    if (!reserved) return;
     this.reserved.delete(slot);
-    this.table.installAt(slot, reservation.write, this.version);
-    this.#spent.push(reservation.keys);
+    this.table.installAt(slot, reserved.write, this.version, this.wallMs);
+    this.#spent.push(reserved.reservation);
   }
 
   /** Installs or drops one write, or gives up one reservation. Says whether there was any left. */
@@ -35,7 +35,7 @@ class TableBacklog implements Backlog {
     if (slot === undefined) return false;
     // Asking for the version installs every backlog's write to the slot, oldest first.
     if (this.version > 0) this.table.versionAt(slot);
-    else this.#spent.push(this.reserved.get(slot)!.keys);
+    else this.#spent.push(this.reserved.get(slot)!.reservation);
     return true;
   }
 }
@@ -47,13 +47,14 @@ export class StagedCommit {
   reserve(write: Write): void {
     let backlog = this.#backlogs.find(({ table }) => table === write.table);
     if (!backlog) this.#backlogs.push((backlog = new TableBacklog(write.table)));
-    const { slot, keys } = write.table.reserve(write);
-    backlog.reserved.set(slot, { write, keys });
+    const reservation = write.table.reserve(write);
+    backlog.reserved.set(reservation.slot, { write, reservation });
   }
 
-  publish(version: number): void {
+  publish(version: number, wallMs = 0): void {
     for (const backlog of this.#backlogs) {
       backlog.version = version;
+      backlog.wallMs = wallMs;
       backlog.table.backlogs.push(backlog);
     }
   }

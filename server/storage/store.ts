@@ -9,7 +9,16 @@ export interface Snapshot {
   readers: number;
 }
 
+/** Lower ids are for the engine's own tables. */
+const FIRST_USER_TABLE_ID = 16;
+
 export class Store {
+  /** Rises with each change to any table's definition. */
+  catalogVersion = 0;
+  /** The record of the last such change that was made while serving. */
+  changedAt = 0;
+  /** An id is never used again. */
+  nextTableId = FIRST_USER_TABLE_ID;
   readonly #byId = new Map<number, StoredTable>();
   readonly #byName = new Map<string, StoredTable>();
   /** Oldest first. */
@@ -25,17 +34,31 @@ export class Store {
     return [...this.#byId.values()];
   }
 
+  /** Those that users can name. */
+  get listedTables(): StoredTable[] {
+    return [...this.#byName.values()];
+  }
+
   markDurable(commit: number): void {
     this.#durable = commit;
   }
 
-  /** Creates a table, or extends the one that has this id. One that is not `listed` cannot be found by name. */
+  /** Creates a table, or redefines the one that has this id. One that is not `listed` cannot be found by name. */
   define(id: number, definition: TableDefinition, listed = true): StoredTable {
     let table = this.#byId.get(id);
-    if (table) table.extend(definition);
+    if (table && listed) this.#byName.delete(table.schema.name);
+    if (table) table.redefine(definition);
     else this.#byId.set(id, (table = new StoredTable(id, definition)));
     if (listed) this.#byName.set(definition.name, table);
+    this.nextTableId = Math.max(this.nextTableId, id + 1);
+    this.catalogVersion++;
     return table;
+  }
+
+  drop(id: number): void {
+    this.#byName.delete(this.#byId.get(id)!.schema.name);
+    this.#byId.delete(id);
+    this.catalogVersion++;
   }
 
   byId(id: number): StoredTable | undefined {

@@ -7,15 +7,23 @@ import { Arena } from "./arena.js";
 import type { Cell } from "./cells.js";
 import { PAGE_ROWS } from "./columns.js";
 import { History, NO_ENTRY } from "./history.js";
+import { type Index, Indexes } from "./indexes.js";
 import type { IndexKey, KeyRange } from "./keys.js";
 import { RowPages } from "./row-pages.js";
-import { type PartialCells, type TableDefinition, TableSchema, withChanges } from "./schema.js";
+import { type IndexSchema, type PartialCells, type TableDefinition, TableSchema, withChanges } from "./schema.js";
 import { type Entries, NOT_FOUND, Tree } from "./tree.js";
 
 /** The commit that wrote the row; negated if it deleted it; zero if there has been none. */
 const VERSION = 0;
 /** The history entry of the version before; in a free slot, the next free slot. */
 const OLDER = 1;
+/** The wall clock at that commit. */
+const WRITTEN_MS = 2;
+/** An imported row's VERSION is this plus the commit that last deleted its key, until the import has ended. */
+const IMPORTED = 2 ** 52;
+const PRIMARY_BIT = 1;
+const SLOTS_PER_STEP = 32;
+
 /** Reads the newest version, whatever its number. */
 export const LATEST = Infinity;
 
@@ -29,16 +37,37 @@ export interface Write {
 /** Committed writes that have not reached their slots yet. See staged-commit.ts. */
 export interface Backlog {
   installSlot(slot: number): void;
+  finishOne(): boolean;
+}
+
+/** Rows that are in their slots ahead of their commit. See bulk-load.ts. */
+export interface Import {
+  /** Zero until it has committed. */
+  readonly commit: number;
+  readonly wallMs: number;
+  /** Another commit has taken the key of this row of its. */
+  onDisplaced(cells: PartialCells): void;
+}
+
+/** The index entries that a write will need. */
+export interface Reservation {
+  readonly slot: number;
+  readonly key: IndexKey;
+  readonly entries: readonly (readonly [Tree, IndexKey])[];
 }
 
 export class StoredTable {
   schema: TableSchema;
+  /** The record that last changed its definition. An older snapshot cannot read it. */
+  changedAt = 0;
   /** Oldest first. */
   readonly backlogs: Backlog[] = [];
+  import: Import | undefined = undefined;
   readonly #arena = new Arena();
-  readonly #rows = new RowPages(this.#arena, 2);
+  readonly #rows = new RowPages(this.#arena, 3);
   readonly #history = new History(this.#arena);
-  readonly #trees: Tree[] = [];
+  readonly #primary: Tree;
+  readonly #indexes = new Indexes();
   #isKeyColumn: boolean[] = [];
   #slotCount = 0;
   #firstFreeSlot = NOT_FOUND;
@@ -48,7 +77,13 @@ export class StoredTable {
     definition: TableDefinition,
   ) {
     this.schema = new TableSchema(definition);
-    this.#growToSchema();
+    this.#primary = new Tree(this.schema.primary.numeric);
+    this.redefine(definition);
+  }
+
+  /** Slots are numbered from 0 up to this. It never falls. */
+  get slotCount(): number {
+    return this.#slotCount;
   }
 
   get oldVersions(): number {
@@ -57,23 +92,35 @@ export class StoredTable {
 
   get bytesHeld(): number {
     const rowBytes = this.#arena.bytesHeld + this.#rows.bytesHeld + this.#history.rows.bytesHeld;
-    return this.#trees.reduce((sum, tree) => sum + tree.bytesHeld, rowBytes);
+    return rowBytes + this.#primary.bytesHeld + this.#indexes.bytesHeld;
   }
 
-  /** Appends nullable columns and indexes, in one go. No transaction may be running. */
-  extend(definition: TableDefinition): void {
-    this.reclaim(LATEST, Infinity);
-    this.schema = new TableSchema(definition);
-    this.#growToSchema();
+  /** Does the slow part of {@link redefine} ahead, a little at a time, for one new column or one new index. */
+  *prepare(definition: TableDefinition): Generator<undefined, void> {
+    const { columns, indexes } = new TableSchema(definition);
+    const added = columns[this.#rows.columns.length];
+    if (added) for (const rows of [this.#rows, this.#history.rows]) yield* rows.prepareColumn(added);
+    for (const index of indexes.slice(1)) yield* this.#build(index);
+  }
+
+  /** Takes new names, appended columns and other indexes. Whatever was prepared and is not wanted is dropped. */
+  redefine(definition: TableDefinition): void {
+    const schema = new TableSchema(definition, this.schema.rowIds);
+    for (const rows of [this.#rows, this.#history.rows]) rows.setColumns(schema.columns);
+    this.#isKeyColumn = schema.columns.map((column) => column.inKey);
+    const wanted = schema.indexes.slice(1);
+    this.#indexes.list = this.#indexes.list.filter((index) => wanted.some((other) => index.isOn(other)));
+    this.#indexes.list = wanted.map((index) => finish(this.#build(index)));
+    this.schema = schema;
   }
 
   /** The slot of a primary key, or NOT_FOUND. A slot may hold no row. */
   find(key: IndexKey): number {
-    return this.#trees[0]!.find(key);
+    return this.#primary.find(key);
   }
 
   entries(index: number, range: KeyRange, reverse: boolean, count: number): Entries {
-    return this.#trees[index]!.read(range, reverse, count);
+    return (index === 0 ? this.#primary : this.#indexes.list[index - 1]!.tree).read(range, reverse, count);
   }
 
   /** The primary key that a slot belongs to. */
@@ -99,6 +146,12 @@ export class StoredTable {
     return version > 0 ? this.#rows.cells(slot) : undefined;
   }
 
+  /** When the row that {@link cellsAt} gives was written. */
+  writtenAtMs(slot: number, asOf: number): number {
+    if (this.versionAt(slot) <= asOf) return this.#rows.header(slot, WRITTEN_MS);
+    return this.#history.writtenAtMs(this.#rows.header(slot, OLDER), asOf);
+  }
+
   /** The newest of the commits that wrote or deleted the row, among those that count; or zero. */
   lastChange(slot: number, counts: (commit: number) => boolean): number {
     const version = this.versionAt(slot);
@@ -106,45 +159,74 @@ export class StoredTable {
   }
 
   /** Makes a write the newest version of its row. */
-  install(write: Write, version: number): void {
+  install(write: Write, version: number, wallMs = 0): void {
     const slot = this.find(write.key);
     if (slot !== NOT_FOUND) {
       this.#catchUp(slot);
-      this.installAt(slot, write, version);
+      this.installAt(slot, write, version, wallMs);
     } else if (write.kind !== "delete") {
-      this.installAt(this.#addSlot(write.cells), write, version);
+      this.installAt(this.#addSlot(write.cells), write, version, wallMs);
     }
   }
 
-  installAt(slot: number, { kind, cells }: Write, version: number): void {
-    const previous = this.#rows.header(slot, VERSION);
-    if (previous > 0) this.#retire(slot, kind, cells, version);
-    else if (kind === "put") this.#acquireKeys(cells, slot);
-    else if (kind === "delete") return;
-    else throw new Error(`an update of ${this.schema.name} reached a row that is gone`);
-
+  installAt(slot: number, write: Write, version: number, wallMs: number): void {
+    const { key, kind, cells } = write;
+    if (this.#ownVersion(slot) > 0) {
+      this.#retire(slot, kind, cells, version);
+    } else if (kind === "put") {
+      this.#primary.acquire(key, slot);
+      if (this.dropImported(slot)) this.import!.onDisplaced(cells);
+      this.#indexes.acquire(cells, slot);
+    } else if (kind === "delete") {
+      return;
+    } else {
+      throw new Error(`an update of ${this.schema.name} reached a row that is gone`);
+    }
     this.#rows.setHeader(slot, VERSION, kind === "delete" ? -version : version);
+    this.#rows.setHeader(slot, WRITTEN_MS, wallMs);
     for (let position = 0; position < cells.length; position++) {
       const cell = cells[position];
       if (cell !== undefined && !this.#isKeyColumn[position]) this.#rows.columns[position]!.set(slot, cell);
     }
   }
 
-  /**
-   * Makes the slot and the index entries that a write will need, without changing what any reader sees.
-   * They last until {@link unreserve} is given the keys that this returns.
-   */
-  reserve({ key, kind, cells }: Write): { slot: number; keys: IndexKey[] } {
+  /** Puts a row of the present {@link import} in place, unseen. Says whether its key was free. */
+  installImported(write: Write): boolean {
+    const slot = this.find(write.key);
+    const deletedBy = slot === NOT_FOUND ? 0 : -this.#signedVersion(slot);
+    if (deletedBy < 0 || (slot !== NOT_FOUND && this.#rows.header(slot, VERSION) >= IMPORTED)) return false;
+    this.installAt(slot === NOT_FOUND ? this.#addSlot(write.cells) : slot, write, IMPORTED + deletedBy, 0);
+    return true;
+  }
+
+  /** Takes out the slot's row if it is of an import that has not committed, and says whether it was. */
+  dropImported(slot: number): boolean {
+    const version = this.#ownVersion(slot);
+    if (this.#rows.header(slot, VERSION) < IMPORTED) return false;
+    const key = this.keyAt(slot);
+    this.#indexes.release(this.#rows.cells(slot), this.#indexes.bitsAt(slot));
+    for (const [position, column] of this.#rows.columns.entries())
+      if (!this.#isKeyColumn[position]) column.release(slot);
+    this.#rows.setHeader(slot, VERSION, version);
+    this.#releaseKey(key);
+    return true;
+  }
+
+  /** Makes the slot and the index entries that a write will need, without changing what any reader sees. */
+  reserve({ key, kind, cells }: Write): Reservation {
     let slot = this.find(key);
     if (slot === NOT_FOUND) slot = this.#addSlot(cells);
     const row = kind === "update" ? withChanges(this.cellsAt(slot, LATEST)!, cells) : cells;
-    const keys = kind === "delete" ? [key] : this.schema.indexes.map((index) => index.keyOf(row));
-    for (const [index, indexKey] of keys.entries()) this.#trees[index]!.acquire(indexKey, slot);
-    return { slot, keys };
+    const indexes = kind === "delete" ? [] : this.#indexes.list;
+    const entries = indexes.map(({ tree, schema }) => [tree, schema.keyOf(row)] as const);
+    this.#primary.acquire(key, slot);
+    for (const [tree, indexKey] of entries) tree.acquire(indexKey, slot);
+    return { slot, key, entries };
   }
 
-  unreserve(keys: readonly IndexKey[]): void {
-    for (const [index, key] of keys.entries()) this.#releaseKey(index, key);
+  unreserve({ key, entries }: Reservation): void {
+    for (const [tree, indexKey] of entries) tree.release(indexKey);
+    this.#releaseKey(key);
   }
 
   /** Drops up to `count` versions that were replaced by commit `horizon` or before. Says whether more remain. */
@@ -158,7 +240,18 @@ export class StoredTable {
 
   #signedVersion(slot: number): number {
     this.#catchUp(slot);
-    return this.#rows.header(slot, VERSION);
+    return this.#ownVersion(slot);
+  }
+
+  /** An imported row passes for the absence before it until its commit, and is then relabelled. */
+  #ownVersion(slot: number): number {
+    const version = this.#rows.header(slot, VERSION);
+    if (version < IMPORTED) return version;
+    const { commit, wallMs } = this.import!;
+    if (commit === 0) return IMPORTED - version;
+    this.#rows.setHeader(slot, VERSION, commit);
+    this.#rows.setHeader(slot, WRITTEN_MS, wallMs);
+    return commit;
   }
 
   #catchUp(slot: number): void {
@@ -169,8 +262,10 @@ export class StoredTable {
   #retire(slot: number, kind: Write["kind"], cells: PartialCells, version: number): void {
     const rows = this.#rows;
     const history = this.#history;
-    const lastUses = kind === "delete" ? 2 ** this.#trees.length - 1 : this.#changeKeys(slot, cells);
-    const entry = history.push(rows.header(slot, VERSION), version, rows.header(slot, OLDER), lastUses);
+    const lastUses =
+      kind === "delete" ? PRIMARY_BIT | this.#indexes.bitsAt(slot) : this.#indexes.move(slot, rows, cells);
+    const older = rows.header(slot, OLDER);
+    const entry = history.push(rows.header(slot, VERSION), version, older, lastUses, rows.header(slot, WRITTEN_MS));
     const oldSlot = history.slotOf(entry);
     for (let position = 0; position < rows.columns.length; position++) {
       // An unchanged cell is borrowed from the newer version, which always outlives the older.
@@ -180,38 +275,15 @@ export class StoredTable {
     rows.setHeader(slot, OLDER, entry);
   }
 
-  /** Returns a bit for each secondary index whose key the changes alter. */
-  #changeKeys(slot: number, changes: PartialCells): number {
-    let changed = 0;
-    let before: Cell[] | undefined;
-    for (let position = 1; position < this.#trees.length; position++) {
-      const index = this.schema.indexes[position]!;
-      if (!index.isTouchedBy(changes)) continue;
-      before ??= this.#rows.cells(slot);
-      const key = index.keyOf(withChanges(before, changes));
-      if (key === index.keyOf(before)) continue;
-      this.#trees[position]!.acquire(key, slot);
-      changed |= 1 << position;
-    }
-    return changed;
-  }
-
-  #acquireKeys(cells: PartialCells, slot: number): void {
-    for (let index = 0; index < this.#trees.length; index++) {
-      this.#trees[index]!.acquire(this.schema.indexes[index]!.keyOf(cells), slot);
-    }
-  }
-
-  readonly #releaseKeys = (cells: Cell[], lastUses: number): void => {
+  readonly #releaseKeys = (cells: Cell[], lastUses: number, entry: number): void => {
     // The primary key goes last, since freeing the slot frees bytes that `cells` is a view of.
-    for (let index = this.#trees.length - 1; index >= 0; index--) {
-      if (lastUses & (1 << index)) this.#releaseKey(index, this.schema.indexes[index]!.keyOf(cells));
-    }
+    this.#indexes.release(cells, lastUses, entry);
+    if (lastUses & PRIMARY_BIT) this.#releaseKey(this.schema.primary.keyOf(cells));
   };
 
-  #releaseKey(index: number, key: IndexKey): void {
-    const slot = this.#trees[index]!.release(key);
-    if (index > 0 || slot === NOT_FOUND) return;
+  #releaseKey(key: IndexKey): void {
+    const slot = this.#primary.release(key);
+    if (slot === NOT_FOUND) return;
     for (const { position } of this.schema.primary.columns) this.#rows.columns[position]!.release(slot);
     this.#rows.setHeader(slot, VERSION, 0);
     this.#rows.setHeader(slot, OLDER, this.#firstFreeSlot);
@@ -228,22 +300,26 @@ export class StoredTable {
     }
     this.#rows.setHeader(slot, OLDER, NO_ENTRY);
     for (const { position } of this.schema.primary.columns) this.#rows.columns[position]!.set(slot, cells[position]!);
+    this.schema.noticeRowId(cells);
     return slot;
   }
 
-  #growToSchema(): void {
-    const { columns, indexes } = this.schema;
-    this.#isKeyColumn = columns.map((column) => column.inKey);
-    for (const column of columns.slice(this.#rows.columns.length)) {
-      this.#rows.addColumn(column);
-      this.#history.rows.addColumn(column);
+  /** Finds or starts the index, and fills it from the present versions. Writes may go on meanwhile. */
+  *#build(schema: IndexSchema): Generator<undefined, Index> {
+    const indexes = this.#indexes;
+    const index = indexes.list.find((each) => each.isOn(schema)) ?? indexes.add(schema, this.#history.nextEntry);
+    for (let slot; (slot = index.coveredSlots) < this.#slotCount;) {
+      if (this.existsAt(slot)) index.tree.acquire(schema.keyOf(this.#rows.cells(slot)), slot);
+      if (++index.coveredSlots % SLOTS_PER_STEP === 0) yield;
     }
-    for (const index of indexes.slice(this.#trees.length)) {
-      const tree = new Tree(index.numeric);
-      for (let slot = 0; slot < this.#slotCount; slot++) {
-        if (this.existsAt(slot)) tree.acquire(index.keyOf(this.#rows.cells(slot)), slot);
-      }
-      this.#trees.push(tree);
-    }
+    index.coveredSlots = Infinity;
+    return index;
+  }
+}
+
+function finish<Result>(steps: Generator<undefined, Result>): Result {
+  for (;;) {
+    const { done, value } = steps.next();
+    if (done) return value;
   }
 }

@@ -7,7 +7,13 @@ declare function typeOf<Actual>(value: Actual): { is<Expected>(proof: Same<Actua
 
 const accounts = table("accounts", { columns: { id: "integer", cents: "bigint", note: "text?" }, key: ["id"] });
 const visits = table("visits", { columns: { page: "text", at: "timestamp" }, key: ["page", "at"] });
-type Account = { readonly id: number; readonly cents: bigint; readonly note: string | null };
+type Account = {
+  readonly id: number;
+  readonly cents: bigint;
+  readonly note: string | null;
+  readonly _age_ms?: number;
+  readonly _stale?: boolean;
+};
 
 // @ts-expect-error The key is not a column.
 table("bad", { columns: { id: "integer" }, key: ["di"] });

@@ -111,7 +111,7 @@ test("the example in docs/data-format.md is the commit that it says", () => {
 });
 
 test.each([
-  ["kind 8 is unknown", [8]],
+  ["kind 99 is unknown", [99]],
   ["table 5 was never defined", [2, 1, 1, 5]],
   ["kind 3 is unknown", [2, 1, 1, 0xac, 2, 3]],
   ["cell tag 9 is unknown", [2, 1, 1, 0xac, 2, 0, 1, 9]],

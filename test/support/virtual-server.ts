@@ -11,9 +11,10 @@ import type { Declarations, Procedures, Tx } from "../../proto/tx.js";
 import { PROTOCOLS } from "../../server/concurrency/protocols.js";
 import { defineApp } from "../../server/engine/app.js";
 import { type Engine, type EngineOptions, openEngine } from "../../server/engine/engine.js";
+import type { AgeRules } from "../../server/engine/freshness.js";
 import { type Limits, withDefaultLimits } from "../../server/engine/limits.js";
 import { Session } from "../../server/engine/session.js";
-import { Transaction } from "../../server/engine/transaction.js";
+import { Transaction, type Work } from "../../server/engine/transaction.js";
 import { procedureWork } from "../../server/engine/works.js";
 import { Share } from "../../server/scheduler/job.js";
 import { VirtualClock } from "../../server/scheduler/virtual-clock.js";
@@ -28,7 +29,7 @@ export interface VirtualOptions extends Partial<Pick<EngineOptions, "scheduler" 
   files?: Record<string, Uint8Array>;
 }
 
-export interface RunTiming {
+export interface RunTiming extends AgeRules {
   withinMs?: number;
   priority?: number;
   soft?: boolean;
@@ -82,11 +83,11 @@ export class VirtualClient {
     this.session.whenOpen((idPrefix) => (this.idPrefix = idPrefix));
   }
 
-  call(target: string, args?: unknown, timing: RunTiming & { id?: string } = {}) {
+  call(target: string, args?: unknown, timing: wire.Request.$Properties = {}) {
     return this.request({ action: wire.Action.CALL, target, args: encodeValue(args, "args"), ...timing });
   }
 
-  begin(declarations: Declarations = {}, timing: RunTiming = {}) {
+  begin(declarations: Declarations = {}, timing: wire.Request.$Properties = {}) {
     return this.request({ action: wire.Action.BEGIN, args: encodeValue(declarations, "args"), ...timing });
   }
 
@@ -158,10 +159,17 @@ export class VirtualServer {
 
   /** Submits a body as a procedure of its own, of whose cost the scheduler knows nothing. */
   run(options: RunTiming & Declarations, body: (tx: Tx) => unknown) {
+    const { reads, writes } = options;
+    return this.submit(options, procedureWork(this.engine.core.store, { reads, writes, body }));
+  }
+
+  submit(timing: RunTiming, work: Work) {
     const { core } = this.engine;
-    const { withinMs = 1_000, priority = PRIORITY_DEFAULT, soft = false, reads, writes } = options;
+    const { withinMs = 1_000, priority = PRIORITY_DEFAULT, soft = false, maxAgeMs, onStale } = timing;
     const ticket = new Ticket(this.clock.nowUs());
-    ticket.transaction = new Transaction(core, procedureWork(core.store, { reads, writes, body }), {
+    ticket.transaction = new Transaction(core, work, {
+      maxAgeMs,
+      onStale,
       priority,
       soft,
       deadlineAtUs: ticket.sentAtUs + withinMs * 1000,

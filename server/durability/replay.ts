@@ -1,0 +1,64 @@
+// Applies recovered records to the store.
+import { BulkLoad } from "../storage/bulk-load.js";
+import type { Store } from "../storage/store.js";
+import type { StoredTable, Write } from "../storage/table.js";
+import type { CommitRecord, LogRecord } from "./records.js";
+
+export class Replay {
+  /** The stages that have neither committed nor been abandoned. A crash leaves no record of its own. */
+  readonly #parts = new Map<number, (readonly Write[])[]>();
+  readonly #imports = new Map<number, BulkLoad>();
+
+  constructor(private readonly store: Store) {}
+
+  /** Records of sessions are left to others. */
+  apply(record: LogRecord, number: number): void {
+    if (record.kind === "commit") {
+      this.#commit(record, number);
+    } else if (record.kind === "table") {
+      this.#endImportInto(this.store.byId(record.id));
+      this.store.define(record.id, record.definition);
+    } else if (record.kind === "dropped") {
+      this.store.drop(record.id);
+    } else if (record.kind === "part") {
+      if (!this.#parts.has(record.stage)) this.#parts.set(record.stage, []);
+      this.#parts.get(record.stage)!.push(record.writes);
+    } else if (record.kind === "imported") {
+      for (const write of record.writes) this.#importOf(record.stage, write.table).add(write);
+    } else if (record.kind === "abandoned") {
+      this.#endStage(record.stage);
+    }
+  }
+
+  finish(): void {
+    for (const stage of this.#imports.keys()) this.#endStage(stage);
+  }
+
+  #commit({ stage, writes, wallMs }: CommitRecord, number: number): void {
+    if (stage !== 0) {
+      if (!this.#parts.has(stage) && !this.#imports.has(stage)) throw new RangeError(`stage ${stage} has no parts`);
+      for (const write of this.#parts.get(stage)?.flat() ?? []) write.table.install(write, number, wallMs);
+      this.#imports.get(stage)?.publish(number, wallMs);
+      this.#endStage(stage);
+    }
+    for (const write of writes) write.table.install(write, number, wallMs);
+  }
+
+  #importOf(stage: number, table: StoredTable): BulkLoad {
+    if (!this.#imports.has(stage)) {
+      this.#endImportInto(table);
+      this.#imports.set(stage, new BulkLoad(table));
+    }
+    return this.#imports.get(stage)!;
+  }
+
+  #endImportInto(table: StoredTable | undefined): void {
+    for (const [stage, load] of this.#imports) if (load.table === table) this.#endStage(stage);
+  }
+
+  #endStage(stage: number): void {
+    this.#imports.get(stage)?.sweep(Infinity);
+    this.#imports.delete(stage);
+    this.#parts.delete(stage);
+  }
+}

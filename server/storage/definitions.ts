@@ -1,0 +1,61 @@
+// What makes a table's definition valid, whether it comes from the app or from SQL.
+import { checkName, DURATION_MS_MAX } from "../../proto/checks.js";
+import { describe, DueError, type ErrorCode } from "../../proto/errors.js";
+import { BASE_TYPES } from "./cells.js";
+import { AGE_FIELDS, INDEXES_MAX, ROW_ID, type TableDefinition } from "./schema.js";
+
+const COLUMNS_MAX = 1_000;
+/** A year. */
+const VALID_FOR_MS_MAX = 53 * DURATION_MS_MAX;
+
+/** Throws `code`, naming the first fault. */
+export function checkDefinition(definition: TableDefinition, code: ErrorCode): void {
+  const fault = faultsOf(definition).next().value;
+  if (fault !== undefined) throw new DueError(code, fault);
+}
+
+export function firstRepeat(names: readonly string[]): string | undefined {
+  return names.find((name, at) => names.indexOf(name) < at);
+}
+
+function* faultsOf(definition: TableDefinition): Generator<string, undefined> {
+  const { name, columns, key, indexes, validForMs, sampleTime } = definition;
+  const where = `table ${describe(checkName("a table's name", name))}`;
+  const types = new Map(columns);
+  if (name.startsWith("duedb_")) yield `${where}: names that start with duedb_ are kept for the system's own views`;
+  if (columns.length === 0 || columns.length > COLUMNS_MAX) yield `${where} must have from 1 to ${COLUMNS_MAX} columns`;
+  for (const [column, type] of columns) {
+    if ([ROW_ID, ...AGE_FIELDS].includes(checkName("a column's name", column))) yield `the name ${column} is reserved`;
+    if (!BASE_TYPES.some((base) => type === base || type === `${base}?`)) {
+      yield `${name}.${column} has the type ${describe(type)}; the types are ${BASE_TYPES.join(", ")}`;
+    }
+  }
+  if (types.size < columns.length) yield `${where} has the column ${firstRepeat(columns.map(([each]) => each))!} twice`;
+
+  yield* indexFaults(`the key of ${where}`, types, key);
+  const nullable = key.find((column) => types.get(column)!.endsWith("?"));
+  if (nullable !== undefined) yield `the key of ${where} cannot have the nullable column ${nullable}`;
+  if (indexes.length > INDEXES_MAX) yield `${where} can have at most ${INDEXES_MAX} indexes`;
+  for (const index of indexes) yield* indexFaults(`an index of ${where}`, types, index);
+  const twice = firstRepeat([key, ...indexes].map((index) => JSON.stringify(index)));
+  if (twice !== undefined) yield `${where} has two indexes on ${twice}, counting its key`;
+
+  if (
+    validForMs !== undefined &&
+    !(typeof validForMs === "number" && validForMs > 0 && validForMs <= VALID_FOR_MS_MAX)
+  ) {
+    yield `the validity of ${where} must be above 0 and at most ${VALID_FOR_MS_MAX} ms, got ${describe(validForMs)}`;
+  }
+  if (sampleTime !== undefined && !types.get(sampleTime)?.startsWith("timestamp")) {
+    yield `the sample time of ${where} must be one of its timestamp columns, got ${describe(sampleTime)}`;
+  }
+}
+
+function* indexFaults(what: string, types: ReadonlyMap<string, string>, names: readonly string[]): Generator<string> {
+  for (const name of names) {
+    if (!types.has(name)) yield `${what} names ${describe(name)}, which is not a column`;
+    if (types.get(name)?.startsWith("json")) yield `${what} cannot have the json column ${name}`;
+  }
+  const twice = firstRepeat(names);
+  if (twice !== undefined) yield `${what} has the column ${twice} twice`;
+}

@@ -1,0 +1,134 @@
+import { describe, expect, test } from "vitest";
+import { wire } from "../../proto/messages.js";
+import type { Tx } from "../../proto/tx.js";
+import { PROTOCOLS } from "../../server/concurrency/protocols.js";
+import { table } from "../../server/engine/app.js";
+import { alter, entryCounts } from "../support/alterations.js";
+import { NO_LEFTOVERS, type VirtualOptions, VirtualServer } from "../support/virtual-server.js";
+
+const notes = table("notes", { columns: { id: "integer", text: "text" }, key: ["id"], indexes: [["text"]] });
+const rowsFrom = (first: number, count: number) =>
+  Array.from({ length: count }, (_, at) => ({ id: first + at, text: `note ${at}` }));
+const count = async (tx: Tx) => (await tx.scan(notes, { index: "text" })).length;
+
+/** The table has row 0. */
+async function open(options: VirtualOptions = {}) {
+  const server = await VirtualServer.start({
+    tables: [notes],
+    limits: { rowsWritten: 300, transactionLifeMs: 2_000 },
+    ...options,
+  });
+  await server.commit((tx) => tx.put(notes, { id: 0, text: "old" }));
+  return server;
+}
+
+async function startImport(server: VirtualServer, ...batches: unknown[][]) {
+  const client = await server.connect();
+  const ticket = client.request({ action: wire.Action.IMPORT, target: "notes", priority: 0, withinMs: 1e6 });
+  for (const rows of batches) client.step(ticket, wire.Action.IMPORT, "", rows);
+  await server.pass(5);
+  const commit = async () => {
+    client.step(ticket, wire.Action.COMMIT, "", undefined);
+    await server.pass(5);
+    return ticket;
+  };
+  return { client, ticket, commit };
+}
+
+async function expectRows(server: VirtualServer, rows: number) {
+  await server.pass(10);
+  for (const each of [server, await server.restart()]) {
+    expect([await each.commit(count), ...entryCounts(each, "notes")]).toEqual([rows, rows, rows]);
+    // The one timer that may be left ends the outcome window of the sessions that a power cut closed.
+    expect(each.leftovers).toEqual({ ...NO_LEFTOVERS, timers: expect.toBeOneOf([0, 1]) });
+  }
+}
+
+describe.each(Object.entries(PROTOCOLS))("under %s", (_, protocol) => {
+  test("an import is past the limits of a transaction, blocks nobody, and appears all at once", async () => {
+    const server = await open({ protocol });
+    const { commit } = await startImport(server, rowsFrom(1, 500), rowsFrom(501, 500));
+    await server.pass(5_000);
+    expect(await server.commit(count)).toBe(1);
+    const twice = async (tx: Tx) => [await count(tx), await server.clock.sleep(3_000).then(() => count(tx))];
+    const [guarded, snapshot] = [server.run({}, twice), server.run({ reads: [notes] }, twice)];
+    await server.pass(1);
+    expect((await commit()).status).toBe("committed");
+    await expectRows(server, 1_001);
+    expect([guarded.value, snapshot.value]).toEqual([
+      [1_001, 1_001],
+      [1, 1],
+    ]);
+  });
+});
+
+test.each([
+  ["a key that the table has", { id: 0, text: "again" }, "duplicate_key"],
+  ["a key that it had itself", { id: 5, text: "again" }, "duplicate_key"],
+  ["a wrong value", { id: 999, text: 7 }, "invalid_value"],
+])("%s dooms it, even if the client commits", async (_, row, code) => {
+  const server = await open();
+  const { client, commit } = await startImport(server, rowsFrom(1, 40), [...rowsFrom(41, 2), row], rowsFrom(50, 2));
+  expect(client.stepReplies[1].result).toMatchObject({ code, data: { row: 42 } });
+  expect((await commit()).error?.code).toBe(code);
+  await expectRows(server, 1);
+});
+
+test.each([1, 200])("a transaction of %i rows that takes one of its keys wins, and the import fails", async (rows) => {
+  const server = await open();
+  const { commit } = await startImport(server, rowsFrom(1, 100));
+  await server.commit((tx) => Promise.all(rowsFrom(100, rows).map((row) => tx.insert(notes, row))));
+  expect((await commit()).error?.message).toMatch(/another transaction.*id = 100/);
+  await expectRows(server, 1 + rows);
+});
+
+test("a deleted key can be imported, and an old snapshot still reads the old row", async () => {
+  const server = await open();
+  const reader = server.run({ reads: [notes] }, (tx) => server.clock.sleep(100_000).then(() => tx.scan(notes)));
+  await server.commit((tx) => tx.delete(notes, 0));
+  await (await startImport(server, rowsFrom(0, 1))).commit();
+  await server.pass(100);
+  expect([reader.value, await server.rows(notes)]).toEqual([[{ id: 0, text: "old" }], rowsFrom(0, 1)]);
+  await expectRows(server, 1);
+});
+
+test("a cancelled import gives its space back, for the next to use", async () => {
+  const server = await open();
+  const held = [];
+  for (let round = 0; round < 3; round++) {
+    const { client, ticket } = await startImport(server, rowsFrom(1 + round * 5_000, 5_000));
+    client.session.cancel(ticket.number);
+    await expectRows(server, 1);
+    held.push(server.engine.core.store.table("notes").bytesHeld);
+  }
+  expect(held[2]).toBe(held[0]);
+});
+
+test("one that a power cut ends leaves nothing, and the same rows can be imported afterwards", async () => {
+  const server = await open();
+  await startImport(server, rowsFrom(1, 100));
+  const next = await server.restart();
+  await expectRows(next, 1);
+  await next.commit((tx) => tx.put(notes, { id: 7, text: "mine" }).then(() => tx.delete(notes, 0)));
+  await (await startImport(next, rowsFrom(8, 100))).commit();
+  await expectRows(next, 101);
+});
+
+test("imports and schema changes take turns at a table", async () => {
+  const server = await open();
+  const first = await startImport(server, rowsFrom(1, 100));
+  const second = await startImport(server, rowsFrom(101, 100));
+  const change = alter(server, {
+    kind: "createIndex",
+    table: "notes",
+    name: "both",
+    columns: ["text", "id"],
+    ifNotExists: false,
+  });
+  await second.commit();
+  expect([second.ticket.status, change.status]).toEqual(["pending", "pending"]);
+  await first.commit();
+  await server.pass(10);
+  expect([first.ticket.status, second.ticket.status, change.status]).toEqual(Array(3).fill("committed"));
+  expect(entryCounts(await server.restart(), "notes")).toEqual([201, 201, 201]);
+});
