@@ -27,8 +27,8 @@ export function targetOf(table: unknown): string {
   return checkName("a table's name", tableName(table));
 }
 
-/** One run of the body. */
-class Attempt implements Performer {
+/** One run of the body. A task's worker has these too, and sends their steps down a pipe. */
+export class Attempt<Via extends Pick<Link, "step" | "checkSize"> = Link> implements Performer {
   state: "running" | "committing" | "void" = "running";
   #returned = false;
   readonly #waiting = new Map<number, StepPromise>();
@@ -37,7 +37,7 @@ class Attempt implements Performer {
   #onAllAnswered: (() => void) | undefined;
 
   constructor(
-    readonly link: Link,
+    readonly link: Via,
     private readonly request: number,
     readonly number: number,
   ) {}

@@ -18,6 +18,7 @@ export type ErrorCode =
   | "client_closed"
   | "protocol_error"
   | "invalid_app"
+  | "unschedulable"
   | "invalid_schema"
   | "schema_mismatch"
   | "corrupt_data"

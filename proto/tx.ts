@@ -64,7 +64,28 @@ export interface Procedure<Args = never, Result = unknown> extends Readonly<Proc
 
 export type Procedures = Readonly<Record<string, Procedure>>;
 
+export interface TaskOptions extends ProcedureOptions {
+  /** The body runs once in each period, and is due at the period's end. */
+  periodMs: number;
+  /** The longest that one run takes, its `tx` operations included. */
+  costMs: number;
+  /** 0 to 7, 7 most urgent. The default is 7. */
+  priority?: number;
+}
+
+export interface TaskContext {
+  /** From 1. It rises by one each period, whether or not the server is running. */
+  readonly cycle: number;
+}
+
+export interface Task extends Readonly<TaskOptions> {
+  readonly body: (tx: Tx, context: TaskContext) => unknown;
+}
+
+export type Tasks = Readonly<Record<string, Task>>;
+
 export interface App<Tables extends Table = Table, Named extends Procedures = Procedures> {
   readonly tables: readonly Tables[];
   readonly procedures: Named;
+  readonly tasks: Tasks;
 }

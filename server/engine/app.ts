@@ -4,13 +4,14 @@ import {
   checkName,
   checkOptions,
   checkPriority,
+  DURATION_MS_MAX,
   isObject,
   ON_STALE,
   tableNames,
 } from "../../proto/checks.js";
 import { describe, DueError } from "../../proto/errors.js";
 import type { Columns, Table } from "../../proto/tables.js";
-import type { App, Procedure, ProcedureOptions, Procedures, Tx } from "../../proto/tx.js";
+import type { App, Procedure, ProcedureOptions, Procedures, Task, TaskOptions, Tasks, Tx } from "../../proto/tx.js";
 import { checkDefinition, firstRepeat } from "../storage/definitions.js";
 import { definitionOf } from "./catalog.js";
 
@@ -25,6 +26,8 @@ export interface TableOptions<Of extends Columns, KeyColumns> {
   /** The timestamp column from which a row's age counts. Without one, or where it is null, that is the last write. */
   sampleTime?: keyof Of & string;
 }
+
+const PROCEDURE_OPTIONS = ["priority", "reads", "writes", "onStale"];
 
 type Body<Args, Result> = (tx: Tx, args: Args) => Result | Promise<Result>;
 
@@ -57,7 +60,7 @@ export function procedure<Args = undefined, Result = unknown>(
 ): Procedure<Args, Result>;
 export function procedure(first: ProcedureOptions | Body<never, unknown>, second?: Body<never, unknown>): Procedure {
   const [options, body] = typeof first === "function" ? [{}, first] : [first, second];
-  checkOptions("a procedure's options", options, ["priority", "reads", "writes", "onStale"], "invalid_app");
+  checkOptions("a procedure's options", options, PROCEDURE_OPTIONS, "invalid_app");
   if (typeof body !== "function") throw invalid(`a procedure's body must be a function, got ${describe(body)}`);
   if (options.priority !== undefined) checkPriority(options.priority);
   if (options.onStale !== undefined) checkChoice("onStale", options.onStale, ON_STALE);
@@ -66,14 +69,38 @@ export function procedure(first: ProcedureOptions | Body<never, unknown>, second
   return Object.freeze({ ...options, body });
 }
 
-/** Gathers tables and procedures into an app, to be a module's default export or given to `createServer`. */
+/**
+ * Defines a task: a transaction that runs once in every period, in a worker process. Its body is run again after a
+ * conflict or a worker's failure, so it must have no outside effects. Throwing rolls it back.
+ */
+export function task(options: TaskOptions, body: Task["body"]): Task {
+  checkOptions("a task's options", options, ["periodMs", "costMs", ...PROCEDURE_OPTIONS], "invalid_app");
+  if (typeof body !== "function") throw invalid(`a task's body must be a function, got ${describe(body)}`);
+  const { periodMs, costMs, ...common } = options;
+  checkTaskTimes("a task's", { periodMs, costMs });
+  procedure(common, body);
+  return Object.freeze({ ...options, body });
+}
+
+export function checkTaskTimes(whose: string, times: Record<"periodMs" | "costMs", unknown>): void {
+  for (const name of ["periodMs", "costMs"] as const) {
+    const ms = times[name];
+    // No timer is finer than a millisecond, and no plan finer than a microsecond.
+    const least = name === "periodMs" ? 1 : 0.001;
+    if (typeof ms === "number" && ms >= least && ms <= DURATION_MS_MAX) continue;
+    throw invalid(`${whose} ${name} must be a number from ${least} to ${DURATION_MS_MAX}, got ${describe(ms)}`);
+  }
+}
+
+/** Gathers tables, procedures and tasks into an app, to be a module's default export or given to `createServer`. */
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type
 export function defineApp<Tables extends Table = never, Named extends Procedures = {}>(app: {
   tables?: readonly Tables[];
   procedures?: Named;
+  tasks?: Tasks;
 }): App<Tables, Named> {
-  checkOptions("the app", app, ["tables", "procedures"], "invalid_app");
-  const { tables = [], procedures = {} as Named } = app;
+  checkOptions("the app", app, ["tables", "procedures", "tasks"], "invalid_app");
+  const { tables = [], procedures = {} as Named, tasks = {} } = app;
   if (!isArray(tables)) throw invalid(`the app's tables must be an array, got ${describe(tables)}`);
   for (const handle of tables) {
     if (!isObject(handle)) throw invalid(`each of the app's tables must come from table(), got ${describe(handle)}`);
@@ -89,7 +116,14 @@ export function defineApp<Tables extends Table = never, Named extends Procedures
     const { body, ...options } = defined;
     procedure(options, body as Body<never, unknown>);
   }
-  return Object.freeze({ tables, procedures });
+  if (!isObject(tasks)) throw invalid(`the app's tasks must be an object, got ${describe(tasks)}`);
+  for (const [name, defined] of Object.entries<unknown>(tasks)) {
+    if (!isObject(defined)) throw invalid(`${describe(name)} must come from task(), got ${describe(defined)}`);
+    checkName("a task's name", name);
+    const { body, ...options } = defined as unknown as Task;
+    task(options, body);
+  }
+  return Object.freeze({ tables, procedures, tasks });
 }
 
 function checkColumnList(what: string, names: readonly string[]): void {

@@ -55,7 +55,7 @@ export async function openEngine(options: EngineOptions): Promise<Engine> {
   // Whatever can be wrong with the app is found before anything is written.
   const changes = planCatalogChanges(store, app.tables);
   for (const { id, definition } of changes) store.define(id, definition);
-  const works = new Works(store, app.procedures);
+  const works = new Works(store, app);
 
   const writer = disk && new SegmentWriter(disk);
   if (recovered?.end) await writer!.resume(recovered.end);

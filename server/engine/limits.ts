@@ -19,6 +19,8 @@ export interface Limits {
   outcomeWindowMs: number;
   /** A connection that sends no hello for this long, or later answers no ping for this long, is closed. */
   silenceMs: number;
+  /** A task worker that has no transaction open, and for this long does not come to rest, is killed and replaced. */
+  workerHangMs: number;
 }
 
 const DEFAULT_LIMITS: Limits = {
@@ -31,6 +33,7 @@ const DEFAULT_LIMITS: Limits = {
   transactionLifeMs: 300_000,
   outcomeWindowMs: 3_600_000,
   silenceMs: 15_000,
+  workerHangMs: 2_000,
 };
 
 export function withDefaultLimits(given: Partial<Limits> = {}): Limits {

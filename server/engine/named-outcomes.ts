@@ -20,12 +20,17 @@ const FILTER_BLOCKS = 2 ** 17;
 const FILTER_BLOCK_BYTES = 64;
 const EXPIRIES_PER_CHORE = 8;
 
+/** The hidden table of each task's last cycle. See tasks/cycle-ledger.ts. */
+export const CYCLES_TABLE_ID = 3;
+
 type OutcomeRow = [id: string, atMs: number, value: Uint8Array | null];
 
 /** These have to exist before recovery, since the log does not define them. */
 export function defineOutcomeTables(store: Store): { outcomes: StoredTable; filter: StoredTable } {
   const columns = { id: "text", at_ms: "integer", value: "bytes?" } as const;
   const blocks = { block: "integer", bits: "bytes" } as const;
+  const cycles = Object.entries({ task: "text", cycle: "integer", ends_at_us: "integer" } as const);
+  store.define(CYCLES_TABLE_ID, { name: "cycles", columns: cycles, key: ["task"], indexes: [] }, false);
   return {
     outcomes: store.define(
       1,
@@ -153,6 +158,6 @@ export class NamedOutcomes {
   }
 }
 
-function write(table: StoredTable, kind: Write["kind"], cells: PartialCells): Write {
+export function write(table: StoredTable, kind: Write["kind"], cells: PartialCells): Write {
   return { table, key: table.schema.primary.keyOf(cells), kind, cells };
 }

@@ -1,9 +1,9 @@
 // The kinds of work that a client can ask for, each with its own record of what it costs.
-import { PRIORITY_DEFAULT } from "../../proto/checks.js";
+import { PRIORITY_DEFAULT, PRIORITY_MAX } from "../../proto/checks.js";
 import { decodeValue } from "../../proto/decode-value.js";
 import { describe, DueError, messageOf } from "../../proto/errors.js";
 import { createTx } from "../../proto/tx-facade.js";
-import type { Operation, Procedure, Procedures } from "../../proto/tx.js";
+import type { App, Operation, Procedure } from "../../proto/tx.js";
 import type { Claim } from "../concurrency/protocol.js";
 import { Estimate } from "../scheduler/estimate.js";
 import type { TableSchema } from "../storage/schema.js";
@@ -29,26 +29,38 @@ export function procedureWork(store: Store, procedure: Procedure): ProcedureWork
   };
 }
 
+function within<Result>(part: string, make: () => Result): Result {
+  try {
+    return make();
+  } catch (cause) {
+    throw new DueError("invalid_app", `in ${part}: ${messageOf(cause)}`, { cause });
+  }
+}
+
 export class Works {
   readonly clientTransactionCost = new Estimate();
+  /** What each task has declared. Its body runs elsewhere. */
+  readonly tasks = new Map<string, Pick<ProcedureWork, "access" | "priority" | "onStale">>();
   readonly #procedures = new Map<string, ProcedureWork>();
   readonly #oneSteps = new WeakMap<TableSchema, Partial<Record<Operation, Work>>>();
 
   constructor(
     private readonly store: Store,
-    procedures: Procedures,
+    { procedures, tasks }: App,
   ) {
     for (const [name, procedure] of Object.entries(procedures)) {
-      try {
-        this.#procedures.set(name, procedureWork(store, procedure));
-      } catch (cause) {
-        throw new DueError("invalid_app", `in the procedure ${describe(name)}: ${messageOf(cause)}`, { cause });
-      }
+      const work = within(`the procedure ${describe(name)}`, () => procedureWork(store, procedure));
+      this.#procedures.set(name, work);
+    }
+    for (const [name, task] of Object.entries(tasks)) {
+      const access = within(`the task ${describe(name)}`, () => Access.declared(store, task));
+      this.tasks.set(name, { access, priority: task.priority ?? PRIORITY_MAX, onStale: task.onStale });
     }
   }
 
   get claims(): Claim[] {
-    return [...this.#procedures.values()].flatMap(({ access, priority }) => access.claim(this.store, priority) ?? []);
+    const declared = [...this.#procedures.values(), ...this.tasks.values()];
+    return declared.flatMap(({ access, priority }) => access.claim(this.store, priority) ?? []);
   }
 
   procedure(name: string): ProcedureWork {

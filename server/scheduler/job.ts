@@ -22,6 +22,8 @@ export interface JobTiming {
   readonly priority: number;
   readonly deadlineAtUs: number;
   readonly soft: boolean;
+  /** Its time was set aside beforehand, as a periodic task's is, so admission neither refuses nor counts it. */
+  readonly planned?: boolean;
 }
 
 /** `away` is waiting for something that is not the engine's, such as a client's next step. */

@@ -67,7 +67,7 @@ export class Scheduler {
   submit(job: Job): void {
     const nowUs = this.clock.nowUs();
     const { priority, deadlineAtUs } = job.timing;
-    const { byPriority, byDeadline, admission } = this.#policy;
+    const { byPriority, byDeadline } = this.#policy;
     job.urgency = job.rank = {
       level: byPriority ? priority : 0,
       dueAtUs: byDeadline ? deadlineAtUs : 0,
@@ -75,7 +75,7 @@ export class Scheduler {
     };
     job.arrivedAtUs = job.stateSinceUs = nowUs;
     job.costUs = 0;
-    const rejected = admission ? this.#fence.admit(job, nowUs) : undefined;
+    const rejected = this.#isFenced(job) ? this.#fence.admit(job, nowUs) : undefined;
     if (rejected) {
       job.state = "done";
       job.onRejected(rejected);
@@ -176,7 +176,7 @@ export class Scheduler {
   #run(job: Job, nowUs: number): void {
     this.#move(job, "running", nowUs);
     if (!job.started) {
-      const rejected = this.#policy.admission ? this.#fence.admitToStart(job, nowUs) : undefined;
+      const rejected = this.#isFenced(job) ? this.#fence.admitToStart(job, nowUs) : undefined;
       if (rejected) {
         this.finish(job);
         job.onRejected(rejected);
@@ -236,8 +236,12 @@ export class Scheduler {
     return arrivedAtUs + (kind.ageless ? DURATION_MS_MAX * 1000 : this.lifeUs);
   }
 
+  #isFenced(job: Job): boolean {
+    return this.#policy.admission && job.timing.planned !== true;
+  }
+
   #leaveFence(job: Job): void {
-    if (this.#policy.admission && job.urgency.level >= 0) this.#fence.leave(job);
+    if (this.#isFenced(job) && job.urgency.level >= 0) this.#fence.leave(job);
   }
 
   #move(job: Job, state: JobState, nowUs: number): void {
