@@ -13,6 +13,7 @@ import { ACTIONS, wire } from "../proto/messages.js";
 import type { Cancelled, Committed, Outcome, Unknown } from "../proto/outcomes.js";
 import type { Changes, Key, NewRow, ReadRow, Resolve, ScanOptions, TableRef } from "../proto/tables.js";
 import type { App, Declarations, Operation, Procedure, Tx } from "../proto/tx.js";
+import { fetchBackup } from "./backup.js";
 import { ClientTransaction, encodeOperands, targetOf } from "./client-transaction.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { type RowSource, streamRows } from "./import.js";
@@ -166,14 +167,21 @@ export class Database<A extends App = App> {
       if (typeof rows !== "object" || rows === null || !(Symbol.iterator in rows || Symbol.asyncIterator in rows)) {
         throw invalidArgument("the rows", "an iterable or an async iterable", rows);
       }
-      return new ClientTransaction(
-        (_, send) => streamRows(rows as RowSource<unknown>, (batch) => send(wire.Action.IMPORT, batch)),
-        { action: wire.Action.IMPORT, target: targetOf(table), args: NO_BYTES },
-        false,
-        { ...timing, priority: timing.priority ?? 0 },
-        DURATION_MS_MAX,
-        this.#dispatcher.rollBack,
+      return this.#stream(wire.Action.IMPORT, targetOf(table), timing, (send) =>
+        streamRows(rows as RowSource<unknown>, send),
       );
+    });
+  }
+
+  /**
+   * Gives one snapshot of everything to `write`, a piece at a time, as a file that `duedb restore` takes. The value is
+   * its size in bytes. Unless the outcome is `committed` the file is not whole. The defaults are those of an import.
+   */
+  backup(write: (piece: Uint8Array) => unknown, timing: Timing = NO_TIMING): Promise<Outcome<number>> {
+    return this.#submit(() => {
+      checkTiming(timing);
+      if (typeof write !== "function") throw invalidArgument("write", "a function", write);
+      return this.#stream(wire.Action.BACKUP, "", timing, (send) => fetchBackup(() => send(NO_BYTES), write));
     });
   }
 
@@ -206,6 +214,23 @@ export class Database<A extends App = App> {
       const args = encodeOperands(operation, first, second);
       return new Pending(ACTIONS[operation], targetOf(table), args, timing, this.#withinMs);
     });
+  }
+
+  /** A transaction whose steps all have the action that opened it. */
+  #stream(
+    action: wire.Action,
+    target: string,
+    timing: Timing,
+    body: (send: (args: Uint8Array) => Promise<unknown>) => unknown,
+  ): Pending {
+    return new ClientTransaction(
+      (_, send) => body((args) => send(action, args)),
+      { action, target, args: NO_BYTES },
+      action === wire.Action.BACKUP,
+      { ...timing, priority: timing.priority ?? 0 },
+      DURATION_MS_MAX,
+      this.#dispatcher.rollBack,
+    );
   }
 
   #submit<Result>(prepare: () => Pending): Promise<Result> {

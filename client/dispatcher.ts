@@ -89,8 +89,8 @@ export class Dispatcher implements LinkListener {
     for (const pending of this.#inFlight.values()) {
       if (pending.mayCommit) {
         this.#doubt(pending);
-      } else if (pending.action === wire.Action.IMPORT) {
-        // Its rows have been consumed.
+      } else if (pending.action === wire.Action.IMPORT || pending.action === wire.Action.BACKUP) {
+        // What has been streamed cannot be streamed again.
         this.#giveUp(pending);
       } else {
         this.#inFlight.delete(pending.number);

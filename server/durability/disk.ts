@@ -3,11 +3,13 @@ export interface Disk {
   /** How to name a file in a message. */
   pathOf(name: string): string;
   list(): Promise<string[]>;
-  read(name: string): Promise<Uint8Array>;
+  /** The whole file, or as much of this part as it has. */
+  read(name: string, offset?: number, length?: number): Promise<Buffer>;
   /** Opens a file for writing, creating it if need be. */
   open(name: string): Promise<DiskFile>;
   rename(from: string, to: string): Promise<void>;
-  /** Makes the creations and renamings so far durable. */
+  remove(name: string): Promise<void>;
+  /** Makes the creations, renamings and removals so far durable. */
   flushFolder(): Promise<void>;
 }
 

@@ -3,7 +3,7 @@
 // While one block is being flushed the next one fills, so the groups grow with the load and nothing waits on a timer.
 import { ByteWriter } from "../../proto/bytes.js";
 import { encodeRecord, type LogRecord } from "./records.js";
-import { BLOCK_HEADER_BYTES } from "./segment-format.js";
+import { BLOCK_HEADER_BYTES } from "./framing.js";
 import type { SegmentWriter } from "./segment-writer.js";
 
 export const DURABILITIES = ["sync", "async", "memory"] as const;
@@ -59,6 +59,10 @@ export class Log {
   durable: number;
   /** Once a write has failed, nothing more is acknowledged: the system may have dropped what it had not flushed. */
   failed = false;
+  /** Of the records that have been handed to the disk since the start. */
+  bytes = 0;
+  /** The stages that have records, and have neither committed nor been abandoned. */
+  readonly openStages = new Set<number>();
   #filling: Group;
   #flushing: Group | undefined;
   #spare = new ByteWriter();
@@ -83,6 +87,8 @@ export class Log {
     if (this.failed || this.#closing) return this.last + ++this.#refused;
     if (this.writer) this.#filling.add(record);
     const number = ++this.last;
+    if (record.kind === "part" || record.kind === "imported") this.openStages.add(record.stage);
+    else if ("stage" in record && record.stage !== 0) this.openStages.delete(record.stage);
     if (this.writer && !lazy) this.#wantFlush();
     if (this.durability === "memory" || (this.durability === "async" && this.#lagUs() < ASYNC_LOSS_US)) {
       this.host.onDurable((this.durable = number));
@@ -92,7 +98,20 @@ export class Log {
 
   whenDurable(record: number, waiter: Waiter): void {
     if (record <= this.durable) waiter(true);
-    else this.#whenFlushed(record, waiter);
+    else this.whenFlushed(record, waiter);
+  }
+
+  /** Unlike {@link whenDurable}, it waits for the disk under `async` too. */
+  whenFlushed(record: number, waiter: Waiter): void {
+    if (this.failed || record > this.last) {
+      waiter(false);
+    } else if (record < this.#filling.firstRecord) {
+      if (this.#flushing) this.#flushing.waiters.push(waiter);
+      else waiter(true);
+    } else {
+      this.#filling.waiters.push(waiter);
+      this.#wantFlush();
+    }
   }
 
   close(): Promise<void> {
@@ -101,21 +120,8 @@ export class Log {
 
   async #flushAndClose(): Promise<void> {
     if (!this.writer) return;
-    if (this.#flushing || this.last >= this.#filling.firstRecord) {
-      await new Promise((flushed) => this.#whenFlushed(this.last, flushed));
-    }
+    await new Promise((flushed) => this.whenFlushed(this.last, flushed));
     await this.writer.close(!this.failed);
-  }
-
-  #whenFlushed(record: number, waiter: Waiter): void {
-    if (this.failed || record > this.last) {
-      waiter(false);
-    } else if (record < this.#filling.firstRecord) {
-      this.#flushing!.waiters.push(waiter);
-    } else {
-      this.#filling.waiters.push(waiter);
-      this.#wantFlush();
-    }
   }
 
   #lagUs(): number {
@@ -136,6 +142,7 @@ export class Log {
   #flush(): void {
     const group = (this.#flushing = this.#filling);
     const last = this.last;
+    this.bytes += group.block.length;
     this.#filling = new Group(last + 1, this.#spare);
     void this.writer!.write(group.block, group.firstRecord).then(
       () => this.#onFlushed(group, last),

@@ -1,5 +1,5 @@
 import { constants } from "node:fs";
-import { type FileHandle, mkdir, open, readdir, readFile, rename } from "node:fs/promises";
+import { type FileHandle, mkdir, open, readdir, rename, unlink } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import type { Disk, DiskFile } from "./disk.js";
 
@@ -45,15 +45,36 @@ export async function openNodeDisk(folder: string): Promise<Disk> {
   if (firstCreated !== undefined) {
     for (let made = root; made.length >= firstCreated.length; made = dirname(made)) await flushFolder(dirname(made));
   }
+  return existingNodeDisk(root);
+}
+
+export function existingNodeDisk(folder: string): Disk {
+  const root = resolve(folder);
   const flags = constants.O_RDWR | constants.O_CREAT | (WRITE_THROUGH ? constants.O_DSYNC : 0);
   return {
     pathOf: (name) => join(root, name),
     list: () => readdir(root),
-    read: (name) => readFile(join(root, name)),
+    read: (name, offset, length) => readPart(join(root, name), offset, length),
     open: async (name) => new NodeFile(await open(join(root, name), flags, 0o600)),
     rename: (from, to) => rename(join(root, from), join(root, to)),
+    remove: (name) => unlink(join(root, name)),
     flushFolder: () => flushFolder(root),
   };
+}
+
+async function readPart(path: string, offset = 0, length = Infinity): Promise<Buffer> {
+  const handle = await open(path, "r");
+  try {
+    const bytes = Buffer.allocUnsafe(Math.max(0, Math.min(length, (await handle.stat()).size - offset)));
+    for (let done = 0; done < bytes.length;) {
+      const { bytesRead } = await handle.read(bytes, done, Math.min(2 ** 30, bytes.length - done), offset + done);
+      if (bytesRead === 0) return bytes.subarray(0, done);
+      done += bytesRead;
+    }
+    return bytes;
+  } finally {
+    await handle.close();
+  }
 }
 
 async function flushFolder(path: string): Promise<void> {

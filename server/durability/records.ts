@@ -23,7 +23,7 @@ export interface CommitRecord {
 
 /** A session is known by the number of the record that opened it. */
 export type SessionRecord =
-  | { readonly kind: "opened"; readonly token: string }
+  | { readonly kind: "opened"; readonly token: string; readonly owner: string }
   | { readonly kind: "settled"; readonly session: number; readonly requests: readonly number[] }
   | { readonly kind: "closed"; readonly session: number; readonly atMs: number }
   | { readonly kind: "forgotten"; readonly session: number };
@@ -84,6 +84,7 @@ export function encodeRecord(out: ByteWriter, record: LogRecord): void {
       break;
     case "opened":
       out.text(record.token);
+      out.text(record.owner);
       break;
     case "settled": {
       // These come from a client as 64 bits, and one beyond the safe integers names no request.
@@ -102,14 +103,17 @@ export function encodeRecord(out: ByteWriter, record: LogRecord): void {
   }
 }
 
-/** The store has to hold the tables that earlier records defined. */
-export function decodeRecord(reader: ByteReader, store: Store): LogRecord {
+/**
+ * The store has to hold the tables as earlier records left them. Where it may be past that, name the only stages whose
+ * writes are wanted: all others are stepped over.
+ */
+export function decodeRecord(reader: ByteReader, store: Store, onlyStages?: readonly number[]): LogRecord {
   const kind = oneOf(KINDS, reader.byte());
   switch (kind) {
     case "commit": {
       const wallMs = reader.signed();
       const stage = reader.varint();
-      const writes = decodeWrites(reader, store);
+      const writes = decodeWrites(reader, onlyStages ? undefined : store);
       const session = reader.varint();
       const receipt = session === 0 ? undefined : { session, request: reader.varint(), value: reader.blob() };
       return { kind, wallMs, stage, writes, receipt };
@@ -119,12 +123,14 @@ export function decodeRecord(reader: ByteReader, store: Store): LogRecord {
     case "dropped":
       return { kind, id: reader.varint() };
     case "part":
-    case "imported":
-      return { kind, stage: reader.varint(), writes: decodeWrites(reader, store) };
+    case "imported": {
+      const stage = reader.varint();
+      return { kind, stage, writes: decodeWrites(reader, (onlyStages?.includes(stage) ?? true) ? store : undefined) };
+    }
     case "abandoned":
       return { kind, stage: reader.varint() };
     case "opened":
-      return { kind, token: reader.text() };
+      return { kind, token: reader.text(), owner: reader.text() };
     case "settled":
       return { kind, session: reader.varint(), requests: decodeList(reader, () => reader.varint()) };
     case "closed":
@@ -144,19 +150,22 @@ function encodeWrites(out: ByteWriter, writes: readonly Write[]): void {
   }
 }
 
-function decodeWrites(reader: ByteReader, store: Store): Write[] {
-  return decodeList(reader, () => {
+function decodeWrites(reader: ByteReader, store: Store | undefined): Write[] {
+  const writes: Write[] = [];
+  for (let count = reader.varint(); count > 0; count--) {
     const id = reader.varint();
-    const table = store.byId(id);
-    if (!table) throw new RangeError(`table ${id} was never defined`);
+    const table = store?.byId(id);
+    if (store && !table) throw new RangeError(`table ${id} was never defined`);
     const kind = oneOf(WRITE_KINDS, reader.byte());
     const cells: PartialCells = decodeList(reader, decodeCell);
-    if (cells.length !== table.schema.columns.length) throw new RangeError(`a row does not fit ${table.schema.name}`);
-    return { table, key: table.schema.primary.keyOf(cells), kind, cells };
-  });
+    if (!table) continue;
+    table.schema.checkStored(kind, cells);
+    writes.push({ table, key: table.schema.primary.keyOf(cells), kind, cells });
+  }
+  return writes;
 }
 
-function encodeCell(out: ByteWriter, cell: Cell | undefined): void {
+export function encodeCell(out: ByteWriter, cell: Cell | undefined): void {
   if (typeof cell === "number") {
     const whole = Number.isSafeInteger(cell) && !Object.is(cell, -0);
     out.byte(whole ? CellTag.integer : CellTag.double);
@@ -178,7 +187,7 @@ function encodeCell(out: ByteWriter, cell: Cell | undefined): void {
   }
 }
 
-function decodeCell(reader: ByteReader): Cell | undefined {
+export function decodeCell(reader: ByteReader): Cell | undefined {
   const tag = reader.byte();
   switch (tag) {
     case CellTag.unchanged:

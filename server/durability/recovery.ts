@@ -1,15 +1,25 @@
-// Rebuilds the store by reading the log from its start. It changes nothing on the disk.
+// Rebuilds the store from the newest checkpoint and the log after it. It changes nothing on the disk.
 import { ByteReader } from "../../proto/bytes.js";
-import { messageOf } from "../../proto/errors.js";
+import { DueError, messageOf } from "../../proto/errors.js";
 import type { Store } from "../storage/store.js";
+import { loadCheckpoint, type LoadedCheckpoint } from "./checkpoint-file.js";
 import type { Disk } from "./disk.js";
+import { firstRecordNeeded, listFolder, placeOfRecord, removeObsolete } from "./folder.js";
+import { type Block, damaged, decodeFileHeader, FILE_HEADER_BYTES, readBlock } from "./framing.js";
 import { decodeRecord, type LogRecord } from "./records.js";
 import { Replay } from "./replay.js";
-import { damaged, decodeSegmentHeader, isSegmentName, readBlock, SEGMENT_HEADER_BYTES } from "./segment-format.js";
 import type { LogEnd } from "./segment-writer.js";
+
+const NO_CHECKPOINT: LoadedCheckpoint = { asOf: 0, openStages: [], bytes: 0 };
+
+type Follow = (record: LogRecord, number: number) => void;
 
 export interface Recovered {
   readonly lastRecord: number;
+  /** All zero when there is none. */
+  readonly checkpoint: LoadedCheckpoint;
+  /** How much log came after the checkpoint. */
+  readonly logBytes: number;
   /** Absent when the folder has no log yet. */
   readonly end: LogEnd | undefined;
   /** What a crash left after the last good block: a torn block, or only the zeros that the file had grown by. */
@@ -17,43 +27,82 @@ export interface Recovered {
 }
 
 /** `follow` sees every record, after it has been applied to the store. */
-export async function recover(
-  disk: Disk,
-  store: Store,
-  follow: (record: LogRecord, number: number) => void,
-): Promise<Recovered> {
-  const replay = new Replay(store);
-  let next = 1;
-  let end: Recovered["end"];
-  let tail: Recovered["tail"];
-
-  for (const name of (await disk.list()).filter(isSegmentName).sort()) {
-    if (tail) throw damaged(tail.path, tail.offset, "a block is unreadable, and later files follow it");
-    const path = disk.pathOf(name);
-    const bytes = await disk.read(name);
-    const file = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-    const { salt, firstRecord } = decodeSegmentHeader(file, path);
-    if (firstRecord !== next) throw damaged(path, 0, `it starts at record ${firstRecord}, where ${next} should follow`);
-
-    let offset = SEGMENT_HEADER_BYTES;
-    for (let block; (block = readBlock(file, offset, salt, next, next)); offset = block.end) {
-      try {
-        for (const reader = new ByteReader(block.records); !reader.done; next++) {
-          const record = decodeRecord(reader, store);
-          replay.apply(record, next);
-          follow(record, next);
-        }
-      } catch (error) {
-        throw damaged(path, offset, `record ${next} cannot be applied: ${messageOf(error)}`);
-      }
-      store.markDurable(next - 1);
-      store.reclaim(Infinity);
-    }
-    end = { name, salt, offset };
-    if (offset < file.length) tail = judgeTail(file, path, end, next);
+export async function recover(disk: Disk, store: Store, follow: Follow): Promise<Recovered> {
+  const files = await listFolder(disk);
+  const newest = files.checkpoint.at(-1);
+  const checkpoint = newest ? await loadCheckpoint(disk, newest.name, store, follow) : NO_CHECKPOINT;
+  if (newest && newest.record !== checkpoint.asOf) {
+    throw damaged(disk.pathOf(newest.name), 0, `it is of record ${checkpoint.asOf}, which is not its name`);
   }
-  replay.finish();
-  return { lastRecord: next - 1, end, tail };
+  store.markDurable(checkpoint.asOf);
+
+  const needed = firstRecordNeeded(checkpoint);
+  const segments = files.log.slice(placeOfRecord(files.log, needed));
+  const reader = new LogReader(store, checkpoint, follow, Math.min(needed, segments[0]?.record ?? 0) || 1);
+  for (const { name } of segments) reader.readSegment(name, disk.pathOf(name), await disk.read(name));
+  if (newest && (segments.length === 0 || reader.next <= checkpoint.asOf)) {
+    throw new DueError("corrupt_data", `the log that goes with ${disk.pathOf(newest.name)} is missing, or ends early`);
+  }
+  reader.replay.finish();
+  return { lastRecord: reader.next - 1, checkpoint, logBytes: reader.bytes, end: reader.end, tail: reader.tail };
+}
+
+/** Deletes what a crash left half made or half deleted. The folder has to have been flushed since. */
+export async function tidyUp(disk: Disk, { checkpoint }: Recovered): Promise<void> {
+  for (const { name } of (await listFolder(disk)).draft) await disk.remove(name);
+  await removeObsolete(disk, checkpoint.asOf, firstRecordNeeded(checkpoint));
+}
+
+class LogReader {
+  readonly replay: Replay;
+  bytes = 0;
+  end: Recovered["end"];
+  tail: Recovered["tail"];
+
+  constructor(
+    private readonly store: Store,
+    private readonly checkpoint: LoadedCheckpoint,
+    private readonly follow: Follow,
+    public next: number,
+  ) {
+    this.replay = new Replay(store);
+  }
+
+  readSegment(name: string, path: string, file: Buffer): void {
+    if (this.tail) throw damaged(this.tail.path, this.tail.offset, "a block is unreadable, and later files follow it");
+    const { salt, firstRecord } = decodeFileHeader("log", file, path);
+    if (firstRecord !== this.next) {
+      throw damaged(path, 0, `it starts at record ${firstRecord}, where ${this.next} should follow`);
+    }
+    const needed = firstRecordNeeded(this.checkpoint);
+    let offset = FILE_HEADER_BYTES;
+    for (let block; (block = readBlock(file, offset, salt, this.next, this.next)); offset = block.end) {
+      const following = readBlock(file, block.end, salt, this.next + 1, needed);
+      try {
+        if (following) this.next = following.firstRecord;
+        else this.#readRecords(block);
+      } catch (error) {
+        throw damaged(path, offset, `record ${this.next} cannot be applied: ${messageOf(error)}`);
+      }
+    }
+    this.end = { name, salt, offset };
+    if (offset < file.length) this.tail = judgeTail(file, path, this.end, this.next);
+  }
+
+  #readRecords({ records }: Block): void {
+    const { store, checkpoint } = this;
+    for (const reader = new ByteReader(records); !reader.done; this.next++) {
+      const covered = this.next <= checkpoint.asOf;
+      const record = decodeRecord(reader, store, covered ? checkpoint.openStages : undefined);
+      if (!covered || ("stage" in record && checkpoint.openStages.includes(record.stage)))
+        this.replay.apply(record, this.next);
+      if (!covered) this.follow(record, this.next);
+    }
+    if (this.next - 1 <= checkpoint.asOf) return;
+    this.bytes += records.length;
+    store.markDurable(this.next - 1);
+    store.reclaim(Infinity);
+  }
 }
 
 function judgeTail(file: Buffer, path: string, { salt, offset }: LogEnd, next: number): Recovered["tail"] {

@@ -24,7 +24,11 @@ export class Replay {
       if (!this.#parts.has(record.stage)) this.#parts.set(record.stage, []);
       this.#parts.get(record.stage)!.push(record.writes);
     } else if (record.kind === "imported") {
-      for (const write of record.writes) this.#importOf(record.stage, write.table).add(write);
+      for (const write of record.writes) {
+        // A checkpoint may have a row that displaced this one, in which case the import never committed.
+        const load = this.#importOf(record.stage, write.table);
+        if (!write.table.installImported(write)) load.onDisplaced(write.cells);
+      }
     } else if (record.kind === "abandoned") {
       this.#endStage(record.stage);
     }
@@ -38,6 +42,7 @@ export class Replay {
     if (stage !== 0) {
       if (!this.#parts.has(stage) && !this.#imports.has(stage)) throw new RangeError(`stage ${stage} has no parts`);
       for (const write of this.#parts.get(stage)?.flat() ?? []) write.table.install(write, number, wallMs);
+      this.#imports.get(stage)?.check();
       this.#imports.get(stage)?.publish(number, wallMs);
       this.#endStage(stage);
     }

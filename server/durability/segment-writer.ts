@@ -2,10 +2,11 @@
 import { randomInt } from "node:crypto";
 import type { ByteWriter } from "../../proto/bytes.js";
 import type { Disk, DiskFile } from "./disk.js";
-import { encodeSegmentHeader, sealBlock, SEGMENT_HEADER_BYTES, segmentName } from "./segment-format.js";
+import { DRAFT_SUFFIX, segmentName } from "./folder.js";
+import { encodeFileHeader, FILE_HEADER_BYTES, sealBlock } from "./framing.js";
 
 /** Recovery reads a file whole. */
-const SEGMENT_BYTES = 64 * 2 ** 20;
+export const SEGMENT_BYTES_MAX = 64 * 2 ** 20;
 /** A flush that grows the file takes half as long again as one that overwrites, so the file grows ahead, in zeros. */
 const GROWTH_BYTES = 256 * 2 ** 10;
 
@@ -24,7 +25,7 @@ export class SegmentWriter {
 
   constructor(
     private readonly disk: Disk,
-    private readonly segmentBytes = SEGMENT_BYTES,
+    private readonly segmentBytes = SEGMENT_BYTES_MAX,
   ) {}
 
   /** Carries on in a file, cutting off what lies past its good blocks. */
@@ -39,12 +40,13 @@ export class SegmentWriter {
 
   /** Returns once the block is durable. It must start with room for its header. */
   async write(block: ByteWriter, firstRecord: number): Promise<void> {
-    if (!this.#file || this.#offset >= this.segmentBytes) await this.#startFile(firstRecord);
+    if (!this.#file || this.#offset >= this.segmentBytes) await this.startFile(firstRecord);
     const size = block.length;
     sealBlock(block.view(), this.#salt, firstRecord);
     if (this.#offset + size > this.#fileBytes) {
-      block.reserve(GROWTH_BYTES);
-      block.bytes.fill(0, size, (block.length += GROWTH_BYTES));
+      const growthBytes = Math.min(GROWTH_BYTES, this.segmentBytes);
+      block.reserve(growthBytes);
+      block.bytes.fill(0, size, (block.length += growthBytes));
       this.#fileBytes = this.#offset + block.length;
     }
     await this.#file!.write(block.view(), this.#offset);
@@ -69,18 +71,18 @@ export class SegmentWriter {
   }
 
   /** The header is written under another name, so that no log file ever has a torn one. */
-  async #startFile(firstRecord: number): Promise<void> {
+  async startFile(firstRecord: number): Promise<void> {
     await this.close(true);
     const name = segmentName(firstRecord);
     const salt = randomInt(2 ** 32);
-    const draft = await this.disk.open(`${name}.new`);
+    const draft = await this.disk.open(name + DRAFT_SUFFIX);
     try {
-      await draft.write(encodeSegmentHeader({ salt, firstRecord }), 0);
+      await draft.write(encodeFileHeader("log", { salt, firstRecord }), 0);
       await draft.flush();
     } finally {
       await draft.close();
     }
-    await this.disk.rename(`${name}.new`, name);
-    await this.resume({ name, salt, offset: SEGMENT_HEADER_BYTES });
+    await this.disk.rename(name + DRAFT_SUFFIX, name);
+    await this.resume({ name, salt, offset: FILE_HEADER_BYTES });
   }
 }

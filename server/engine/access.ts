@@ -8,6 +8,8 @@ import type { StoredTable } from "../storage/table.js";
 /** The tables that a transaction has declared. They go by name, since SQL may replace one. */
 export class Access {
   static readonly ANY = new Access(undefined, undefined);
+  /** Any table, to read. */
+  static readonly SNAPSHOT = new Access(undefined, []);
 
   /** Absent means all. */
   private constructor(

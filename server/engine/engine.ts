@@ -1,10 +1,11 @@
 // Puts the engine together: recovers the data, applies the app's tables, and takes work.
 import type { App } from "../../proto/tx.js";
 import type { Claim, ProtocolFactory } from "../concurrency/protocol.js";
+import { Checkpointer, type CheckpointHost } from "../durability/checkpointer.js";
 import type { Disk } from "../durability/disk.js";
 import { type Durability, Log, type LogHost } from "../durability/log.js";
-import { recover, type Recovered } from "../durability/recovery.js";
-import { SegmentWriter } from "../durability/segment-writer.js";
+import { recover, type Recovered, tidyUp } from "../durability/recovery.js";
+import { SEGMENT_BYTES_MAX, SegmentWriter } from "../durability/segment-writer.js";
 import type { Clock } from "../scheduler/clock.js";
 import { Scheduler } from "../scheduler/scheduler.js";
 import type { SchedulerName } from "../scheduler/urgency.js";
@@ -40,43 +41,82 @@ export interface Engine {
   readonly receipts: Receipts;
   readonly named: NamedOutcomes;
   readonly recovered: Recovered | undefined;
+  /** Absent under `memory` durability. */
+  readonly checkpointer: Checkpointer | undefined;
   /** Flushes and closes the log. Every session has to be closed first. */
   close(): Promise<void>;
 }
 
-export async function openEngine(options: EngineOptions): Promise<Engine> {
-  const { app, clock, disk, limits } = options;
+interface State {
+  readonly store: Store;
+  readonly outcomeTables: ReturnType<typeof defineOutcomeTables>;
+  readonly window: OutcomeWindow;
+  readonly receipts: Receipts;
+  readonly follow: Receipts["apply"];
+}
+
+/** What recovery fills. */
+export function emptyState(clock: Clock, limits: Limits): State {
   const store = new Store();
-  const outcomeTables = defineOutcomeTables(store);
   const window = new OutcomeWindow(clock, limits.outcomeWindowMs);
   const receipts = new Receipts(window);
-  const recovered = disk && (await recover(disk, store, (record, number) => receipts.apply(record, number)));
+  return { store, outcomeTables: defineOutcomeTables(store), window, receipts, follow: receipts.apply.bind(receipts) };
+}
+
+export async function openEngine(options: EngineOptions): Promise<Engine> {
+  const { app, clock, disk, limits } = options;
+  const { store, outcomeTables, window, receipts, follow } = emptyState(clock, limits);
+  const recovered = disk && (await recover(disk, store, follow));
 
   // Whatever can be wrong with the app is found before anything is written.
   const changes = planCatalogChanges(store, app.tables);
   for (const { id, definition } of changes) store.define(id, definition);
   const works = new Works(store, app);
 
-  const writer = disk && new SegmentWriter(disk);
+  const writer = disk && new SegmentWriter(disk, Math.min(SEGMENT_BYTES_MAX, Math.ceil(limits.logBytes / 2)));
   if (recovered?.end) await writer!.resume(recovered.end);
-  const core = assemble(options, store, works.claims, writer, recovered?.lastRecord ?? 0);
+  if (recovered) await tidyUp(disk, recovered);
+  const core = assemble(options, store, works.claims, writer, recovered?.lastRecord ?? 0, () =>
+    checkpointer?.startIfDue(),
+  );
   const { log } = core;
+  const checkpointer = recovered && createCheckpointer(core, disk, receipts, recovered);
   const named = new NamedOutcomes(core, window, outcomeTables);
   for (const change of changes) log.append({ kind: "table", ...change });
   receipts.closeAll(log);
   if (!(await new Promise((done) => log.whenDurable(log.last, done)))) {
+    await checkpointer?.stop();
     await log.close();
     throw storageFailed();
   }
   window.start();
   receipts.sweep();
   named.sweep();
+  checkpointer?.startIfDue();
 
-  const close = (): Promise<void> => {
+  const close = async (): Promise<void> => {
     window.stop();
-    return log.close();
+    await checkpointer?.stop();
+    await log.close();
   };
-  return { core, works, window, receipts, named, recovered, close };
+  return { core, works, window, receipts, named, recovered, checkpointer, close };
+}
+
+function createCheckpointer(core: Core, disk: Disk, receipts: Receipts, recovered: Recovered): Checkpointer {
+  const { store, log, scheduler, logger } = core;
+  const host: CheckpointHost = {
+    disk,
+    store,
+    log,
+    sessions: () => receipts.images(),
+    defer: (chore) => scheduler.defer(chore),
+    onEnded({ asOf, bytes, error }) {
+      scheduler.defer(core.reclaim);
+      if (error !== undefined) logger.error({ err: error }, "a checkpoint failed: the log grows until one succeeds");
+      else if (bytes !== undefined) logger.info({ asOf, bytes }, `wrote a checkpoint of ${bytes} bytes`);
+    },
+  };
+  return new Checkpointer(host, core.limits.logBytes, recovered.checkpoint.bytes, -recovered.logBytes);
 }
 
 function assemble(
@@ -85,6 +125,7 @@ function assemble(
   claims: Claim[],
   writer: SegmentWriter | undefined,
   lastRecord: number,
+  onDurable: () => void,
 ): Core {
   const { clock, limits, logger, onBug } = options;
   const scheduler = new Scheduler(clock, options.scheduler, limits.transactionLifeMs * 1000);
@@ -95,6 +136,7 @@ function assemble(
     onDurable(record, waitedUs) {
       store.markDurable(record);
       scheduler.defer(reclaim);
+      onDurable();
       if (waitedUs !== undefined) scheduler.replyDelay.add(waitedUs, clock.nowUs());
     },
     onFailure: (err) => logger.error({ err }, "the log could not be written: serving only reads until a restart"),

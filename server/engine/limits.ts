@@ -17,6 +17,8 @@ export interface Limits {
   transactionLifeMs: number;
   /** How long outcomes are kept, counting only the time in which the server runs. Then `outcome_expired`. */
   outcomeWindowMs: number;
+  /** Then a checkpoint replaces it; but not before it is as large as the last checkpoint. */
+  logBytes: number;
   /** A connection that sends no hello for this long, or later answers no ping for this long, is closed. */
   silenceMs: number;
   /** A task worker that has no transaction open, and for this long does not come to rest, is killed and replaced. */
@@ -32,6 +34,7 @@ const DEFAULT_LIMITS: Limits = {
   unreadBytes: 128 * 2 ** 20,
   transactionLifeMs: 300_000,
   outcomeWindowMs: 3_600_000,
+  logBytes: 64 * 2 ** 20,
   silenceMs: 15_000,
   workerHangMs: 2_000,
 };

@@ -5,6 +5,7 @@
 import { randomBytes } from "node:crypto";
 import { AUTOMATIC_ID_PREFIX } from "../../proto/checks.js";
 import { ChurnMap } from "../../proto/churn-map.js";
+import type { SessionImage } from "../durability/checkpoint-format.js";
 import type { LogRecord, SessionRecord } from "../durability/records.js";
 import type { Log } from "../durability/log.js";
 import type { OutcomeWindow } from "./outcome-window.js";
@@ -15,6 +16,8 @@ export interface ReceiptBook {
   readonly session: number;
   /** Unguessable, so that only its own client can ask about a session. */
   readonly token: string;
+  /** The name of the access token that opened it, or empty. */
+  readonly owner: string;
   /** Encoded results, by request. */
   readonly values: ChurnMap<number, Uint8Array>;
   /** While the session is open: bars a request that has not arrived, or waits for the end of one that has. */
@@ -40,8 +43,15 @@ export class Receipts {
     return `${AUTOMATIC_ID_PREFIX}${token}:`;
   }
 
-  open(log: Log): ReceiptBook {
-    return this.#bySession.get(this.#record(log, { kind: "opened", token: randomBytes(15).toString("base64url") }))!;
+  /** Those that are closed come first, in the order of their closing. */
+  images(): SessionImage[] {
+    const books = new Set([...this.#closed.keys(), ...this.#bySession.values()]);
+    return Array.from(books, (book) => ({ ...book, closedAtMs: this.#closed.get(book) }));
+  }
+
+  open(log: Log, owner: string): ReceiptBook {
+    const token = randomBytes(15).toString("base64url");
+    return this.#bySession.get(this.#record(log, { kind: "opened", token, owner }))!;
   }
 
   settle(log: Log, { session }: ReceiptBook, requests: readonly number[]): void {
@@ -64,12 +74,13 @@ export class Receipts {
   /** Applies a record, whether it is new or recovered. */
   apply(record: LogRecord, number: number): void {
     if (record.kind === "opened") {
-      const book: ReceiptBook = { session: number, token: record.token, values: new ChurnMap(), whenFinal: undefined };
+      const { token, owner } = record;
+      const book: ReceiptBook = { session: number, token, owner, values: new ChurnMap(), whenFinal: undefined };
       this.#bySession.set(number, book);
       this.#byToken.set(record.token, book);
     } else if (record.kind === "commit" && record.receipt) {
       const { session, request, value } = record.receipt;
-      this.#book(session).values.set(request, value);
+      this.#book(session).values.set(request, new Uint8Array(value));
     } else if (record.kind === "settled") {
       const { values } = this.#book(record.session);
       for (const request of record.requests) values.delete(request);

@@ -21,6 +21,7 @@ import type { Receipt } from "../durability/records.js";
 import { Share } from "../scheduler/job.js";
 import type { Write } from "../storage/table.js";
 import { Access } from "./access.js";
+import { BackupWork } from "./backup-work.js";
 import { storageFailed } from "./core.js";
 import type { Engine } from "./engine.js";
 import { ImportWork } from "./import-work.js";
@@ -103,7 +104,7 @@ export class Session {
     private readonly replies: Replies,
     keepReceipts: boolean,
   ) {
-    this.book = keepReceipts ? engine.receipts.open(engine.core.log) : undefined;
+    this.book = keepReceipts ? engine.receipts.open(engine.core.log, "") : undefined;
     if (this.book) this.book.whenFinal = (request, then) => this.#whenFinal(request, then);
   }
 
@@ -228,6 +229,8 @@ export class Session {
       work = new RemoteWork(core, this.replies, number, access, works.clientTransactionCost, priority);
     } else if (request.action === wire.Action.IMPORT) {
       work = new ImportWork(core, this.replies, number, request.target);
+    } else if (request.action === wire.Action.BACKUP) {
+      work = new BackupWork(core, this.replies, number);
     } else {
       work = works.oneStep(operationOf(request.action), request.target);
     }

@@ -82,6 +82,19 @@ export function fromCell(column: ColumnSchema, cell: Cell): unknown {
   return column.type === "json" ? decodeValue(cell) : new Uint8Array(cell);
 }
 
+export function isCellOf({ type, nullable }: ColumnSchema, cell: Cell): boolean {
+  switch (typeof cell) {
+    case "number":
+      return type === "double" || ((type === "integer" || type === "timestamp") && Number.isSafeInteger(cell));
+    case "string":
+      return type === "text";
+    case "object":
+      return cell === null ? nullable : type === "bytes" || type === "json";
+    default:
+      return type === typeof cell;
+  }
+}
+
 function checkJson(column: ColumnSchema, value: unknown, depth: number): void {
   if (value === null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)) return;
   if (typeof value !== "object" || !(Array.isArray(value) || isPlainObject(value))) throw wrongType(column, value);

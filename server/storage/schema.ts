@@ -1,7 +1,7 @@
 import { isObject } from "../../proto/checks.js";
 import { describe, DueError } from "../../proto/errors.js";
 import type { BaseType, ColumnType } from "../../proto/tables.js";
-import { type Cell, type ColumnSchema, fromCell, toCell } from "./cells.js";
+import { type Cell, type ColumnSchema, fromCell, isCellOf, toCell } from "./cells.js";
 import { encodeKeyPart, type IndexKey } from "./keys.js";
 
 /** A table as the catalog stores it. Columns keep their positions for good. */
@@ -126,6 +126,19 @@ export class TableSchema {
       cells[column.position] = null;
     }
     return cells as Cell[];
+  }
+
+  /** A checksum shows that recovered cells are as they were written, and this that storage can hold them. */
+  checkStored(kind: "put" | "update" | "delete", cells: Readonly<PartialCells>): void {
+    let fits = cells.length === this.columns.length;
+    for (const column of this.columns) {
+      const cell = cells[column.position];
+      fits &&=
+        cell === undefined
+          ? kind !== "put" && !column.inKey
+          : isCellOf(column, cell) && (kind !== "delete" || column.inKey);
+    }
+    if (!fits) throw new RangeError(`a row does not fit ${this.name}`);
   }
 
   newRowId(): number {

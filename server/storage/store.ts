@@ -10,7 +10,7 @@ export interface Snapshot {
 }
 
 /** Lower ids are for the engine's own tables. */
-const FIRST_USER_TABLE_ID = 16;
+export const FIRST_USER_TABLE_ID = 16;
 
 export class Store {
   /** Rises with each change to any table's definition. */

@@ -3,7 +3,7 @@ import { ByteWriter } from "../../proto/bytes.js";
 import type { Disk } from "../../server/durability/disk.js";
 import { type CommitRecord, encodeRecord, type LogRecord } from "../../server/durability/records.js";
 import { recover } from "../../server/durability/recovery.js";
-import { BLOCK_HEADER_BYTES } from "../../server/durability/segment-format.js";
+import { BLOCK_HEADER_BYTES } from "../../server/durability/framing.js";
 import type { SegmentWriter } from "../../server/durability/segment-writer.js";
 import { Store } from "../../server/storage/store.js";
 import { StoredTable, type Write } from "../../server/storage/table.js";

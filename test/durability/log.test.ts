@@ -180,7 +180,7 @@ describe("after a failed flush", () => {
 
   test("refused records still get numbers of their own, since a session is known by its record's", async () => {
     const { log } = await failed("sync");
-    expect(["a", "b"].map((token) => log.append({ kind: "opened", token }))).toEqual([4, 5]);
+    expect(["a", "b"].map((token) => log.append({ kind: "opened", token, owner: "" }))).toEqual([4, 5]);
   });
 });
 

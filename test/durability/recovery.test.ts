@@ -1,7 +1,7 @@
 import { crc32 } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import type { LogRecord } from "../../server/durability/records.js";
-import { sealBlock, SEGMENT_HEADER_BYTES } from "../../server/durability/segment-format.js";
+import { sealBlock, FILE_HEADER_BYTES } from "../../server/durability/framing.js";
 import { SegmentWriter } from "../../server/durability/segment-writer.js";
 import { definition, get, put, remove, scan, update } from "../storage/fixtures.js";
 import { SimulatedDisk } from "../support/simulated-disk.js";
@@ -37,7 +37,7 @@ const BLOCKS = [[DEFINE, insert(1)], [insert(2), insert(3)], [insert(4)], [inser
 /** The rows that the first n blocks hold, and the offset at which they end. */
 const ROWS_AFTER = [0, 1, 3, 4, 6];
 const ENDS = ROWS_AFTER.map((_, count) =>
-  BLOCKS.slice(0, count).reduce((end, records) => end + blockOf(records).length, SEGMENT_HEADER_BYTES),
+  BLOCKS.slice(0, count).reduce((end, records) => end + blockOf(records).length, FILE_HEADER_BYTES),
 );
 const LOG = (await filesOf(BLOCKS))[FIRST_FILE]!;
 const damagedAt = (offset: number, name = FIRST_FILE) => `/simulated/${name} is damaged at offset ${offset}:`;
@@ -51,7 +51,11 @@ describe("a whole log", () => {
   test("is replayed in order, with each version under its record's number and no old ones kept", async () => {
     const data = Uint8Array.of(7);
     const changes = commitOf([update(things, 1, { data }), remove(things, 2)]);
-    const files = await filesOf([[DEFINE, insert(1), insert(2)], [{ kind: "opened", token: "t" }], [changes]]);
+    const files = await filesOf([
+      [DEFINE, insert(1), insert(2)],
+      [{ kind: "opened", token: "t", owner: "" }],
+      [changes],
+    ]);
     const { store, followed, lastRecord, tail } = await recoverFiles(files);
     const table = store.table("things");
     expect(followed.map((each) => each.join(" "))).toEqual(["1 table", "2 commit", "3 commit", "4 opened", "5 commit"]);
@@ -82,7 +86,7 @@ describe("a whole log", () => {
 
 describe("the tail", () => {
   test.each([0, 300])("cut at any byte, with %i zeros after it, keeps exactly the whole blocks", async (zeros) => {
-    for (let cut = SEGMENT_HEADER_BYTES; cut <= LOG.length; cut++) {
+    for (let cut = FILE_HEADER_BYTES; cut <= LOG.length; cut++) {
       const file = Buffer.concat([LOG.subarray(0, cut), Buffer.alloc(zeros)]);
       // A block that ends in zeros is whole again once they are put back.
       const whole = ENDS.findLastIndex((end) => file.subarray(0, end).equals(LOG.subarray(0, end)));
@@ -144,7 +148,7 @@ describe("damage is refused, with its file and offset and nothing changed:", () 
     await expectRefused({ [FIRST_FILE]: file }, `${damagedAt(ENDS[block]!)} a block starts at record`);
   });
 
-  test.each([0, SEGMENT_HEADER_BYTES - 1])("a file of %i bytes", async (size) => {
+  test.each([0, FILE_HEADER_BYTES - 1])("a file of %i bytes", async (size) => {
     await expectRefused({ [FIRST_FILE]: LOG.subarray(0, size) }, "it does not start as a duedb log does");
   });
 
@@ -153,7 +157,7 @@ describe("damage is refused, with its file and offset and nothing changed:", () 
     ["record 2 cannot be applied: stage 7 has no parts", [DEFINE, commitOf([], 7)]],
     ["record 2 cannot be applied: an update of things", [DEFINE, commitOf([update(things, 1, {})])]],
   ])("%s", async (message, records) => {
-    await expectRefused(await filesOf([records]), `${damagedAt(SEGMENT_HEADER_BYTES)} ${message}`);
+    await expectRefused(await filesOf([records]), `${damagedAt(FILE_HEADER_BYTES)} ${message}`);
   });
 });
 
@@ -166,7 +170,7 @@ test("a newer format is refused by name", async () => {
 });
 
 describe("several files", async () => {
-  const files = await filesOf(BLOCKS, SEGMENT_HEADER_BYTES + 1);
+  const files = await filesOf(BLOCKS, FILE_HEADER_BYTES + 1);
   const names = Object.keys(files);
   const without = (name: string) => Object.fromEntries(Object.entries(files).filter(([other]) => other !== name));
 
@@ -185,16 +189,16 @@ describe("several files", async () => {
 
   test("are refused if any but the last has a torn tail", async () => {
     const torn = { ...files, [names[1]!]: files[names[1]!]!.subarray(0, -1) };
-    await expectRefused(torn, `${damagedAt(SEGMENT_HEADER_BYTES, names[1])} a block is unreadable, and later files`);
+    await expectRefused(torn, `${damagedAt(FILE_HEADER_BYTES, names[1])} a block is unreadable, and later files`);
   });
 
   test.each([
     ["a torn draft", `${names[3]}.new`, 10],
-    ["only a header", names[3]!, SEGMENT_HEADER_BYTES],
+    ["only a header", names[3]!, FILE_HEADER_BYTES],
   ])("carry on after a crash that left %s of the next", async (_, name, size) => {
     const disk = new SimulatedDisk(undefined, { ...without(names[3]!), [name]: files[names[3]!]!.subarray(0, size) });
     const { end, lastRecord } = await recovered(disk);
-    const writer = new SegmentWriter(disk, SEGMENT_HEADER_BYTES + 1);
+    const writer = new SegmentWriter(disk, FILE_HEADER_BYTES + 1);
     await writer.resume(end!);
     await writeBlocks(writer, [[insert(5)]], lastRecord + 1);
     expect([await disk.list(), (await recoverFiles(disk.afterPowerCut())).ids]).toEqual([names, upTo(5)]);

@@ -44,8 +44,8 @@ export class SimulatedDisk implements Disk {
     return [...this.#files.keys()];
   }
 
-  async read(name: string) {
-    return Buffer.from(this.#files.get(name)!.written);
+  async read(name: string, offset = 0, length = Infinity) {
+    return Buffer.from(this.#files.get(name)!.written.subarray(offset, offset + length));
   }
 
   async open(name: string): Promise<DiskFile> {
@@ -76,6 +76,10 @@ export class SimulatedDisk implements Disk {
   async rename(from: string, to: string) {
     this.#files.set(to, this.#files.get(from)!);
     this.#files.delete(from);
+  }
+
+  async remove(name: string) {
+    this.#files.delete(name);
   }
 
   async flushFolder() {

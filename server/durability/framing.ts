@@ -1,16 +1,18 @@
-// The framing of a log file: a header, then one checksummed block for each flush.
+// The framing of log files and checkpoints: a header, then checksummed blocks.
 //
-// A block is written only when the one before it is durable. So after a crash only the last block can be torn, and a
-// bad block with a good one after it is damage.
+// The log writes a block for each flush, and only when the one before it is durable. So after a crash only the last
+// block can be torn, and a bad block with a good one after it is damage.
 import { crc32 } from "node:zlib";
 import { DueError } from "../../proto/errors.js";
 
 export const FORMAT_VERSION = 1;
-export const SEGMENT_HEADER_BYTES = 28;
+export const FILE_HEADER_BYTES = 28;
 export const BLOCK_HEADER_BYTES = 16;
-const MAGIC = "duedblog";
+const MAGIC = { log: "duedblog", checkpoint: "duedbchk" };
 
-export interface SegmentHeader {
+type FileKind = keyof typeof MAGIC;
+
+export interface FileHeader {
   /** Seeds the checksums, so that a stored value that looks like a block cannot pass for one. */
   readonly salt: number;
   readonly firstRecord: number;
@@ -23,21 +25,13 @@ export interface Block {
   readonly end: number;
 }
 
-export function segmentName(firstRecord: number): string {
-  return `${String(firstRecord).padStart(16, "0")}.log`;
-}
-
-export function isSegmentName(name: string): boolean {
-  return /^\d{16}\.log$/.test(name);
-}
-
 export function damaged(path: string, offset: number, what: string): DueError {
   return new DueError("corrupt_data", `${path} is damaged at offset ${offset}: ${what}`);
 }
 
-export function encodeSegmentHeader({ salt, firstRecord }: SegmentHeader): Buffer {
-  const header = Buffer.alloc(SEGMENT_HEADER_BYTES);
-  header.write(MAGIC, 0);
+export function encodeFileHeader(kind: FileKind, { salt, firstRecord }: FileHeader): Buffer {
+  const header = Buffer.alloc(FILE_HEADER_BYTES);
+  header.write(MAGIC[kind], 0);
   header.writeUInt32LE(FORMAT_VERSION, 8);
   header.writeUInt32LE(salt, 12);
   header.writeBigUInt64LE(BigInt(firstRecord), 16);
@@ -45,9 +39,9 @@ export function encodeSegmentHeader({ salt, firstRecord }: SegmentHeader): Buffe
   return header;
 }
 
-export function decodeSegmentHeader(file: Buffer, path: string): SegmentHeader {
-  if (file.length < SEGMENT_HEADER_BYTES || file.toString("latin1", 0, 8) !== MAGIC) {
-    throw damaged(path, 0, "it does not start as a duedb log does");
+export function decodeFileHeader(kind: FileKind, file: Buffer, path: string): FileHeader {
+  if (file.length < FILE_HEADER_BYTES || file.toString("latin1", 0, 8) !== MAGIC[kind]) {
+    throw damaged(path, 0, `it does not start as a duedb ${kind} does`);
   }
   if (file.readUInt32LE(24) !== crc32(file.subarray(0, 24))) throw damaged(path, 0, "the header's checksum is wrong");
   const version = file.readUInt32LE(8);
@@ -68,12 +62,18 @@ export function sealBlock(block: Uint8Array, salt: number, firstRecord: number):
   view.setUint32(0, crc32(block.subarray(4), salt), true);
 }
 
+/** Where the block at this offset says that it ends, or where its header would. */
+export function blockEnd(file: Buffer, offset: number): number {
+  const start = offset + BLOCK_HEADER_BYTES;
+  return start > file.length ? start : start + file.readUInt32LE(offset + 4);
+}
+
 /** The block at this offset, if it is whole and its first record is numbered from `least` to `most`. */
 export function readBlock(file: Buffer, offset: number, salt: number, least: number, most: number): Block | undefined {
-  if (offset + BLOCK_HEADER_BYTES > file.length) return undefined;
+  const end = blockEnd(file, offset);
+  if (end > file.length) return undefined;
   const firstRecord = file.readUInt32LE(offset + 8) + file.readUInt32LE(offset + 12) * 2 ** 32;
-  const end = offset + BLOCK_HEADER_BYTES + file.readUInt32LE(offset + 4);
-  if (firstRecord < least || firstRecord > most || end > file.length) return undefined;
+  if (firstRecord < least || firstRecord > most) return undefined;
   if (file.readUInt32LE(offset) !== crc32(file.subarray(offset + 4, end), salt)) return undefined;
   return { firstRecord, records: file.subarray(offset + BLOCK_HEADER_BYTES, end), end };
 }

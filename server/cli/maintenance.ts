@@ -1,0 +1,46 @@
+import { Command } from "commander";
+import { connect } from "../../client/index.js";
+import { DEFAULTS } from "../create-server.js";
+import { backUp, check, type DataReport, restore } from "../maintenance.js";
+
+export function backupCommand(): Command {
+  return new Command("backup")
+    .description("save one snapshot of a running server to a new file")
+    .argument("<file>", "where to save it")
+    .option("--url <url>", "the server", `ws://${DEFAULTS.host}:${DEFAULTS.port}`)
+    .option("--json", "print the result as JSON")
+    .action(async (file: string, { url, json }: { url: string; json?: true }) => {
+      const db = await connect(url);
+      const saved = await backUp(db, file).finally(() => db.close());
+      console.log(json ? JSON.stringify(saved) : `saved ${saved.bytes.toLocaleString("en")} bytes to ${saved.path}`);
+    });
+}
+
+export function restoreCommand(): Command {
+  return new Command("restore")
+    .description("make a new data folder from a backup")
+    .argument("<file>", "the backup")
+    .option("--data <dir>", "the data folder, which must hold no data", DEFAULTS.data)
+    .option("--json", "print the result as JSON")
+    .action(async (file: string, { data, json }: { data: string; json?: true }) => {
+      print(await restore(file, data), "is restored", json);
+    });
+}
+
+export function checkCommand(): Command {
+  return new Command("check")
+    .description("read all of a backup, or of a data folder that no server is using, and report any damage")
+    .argument("[path]", "the folder or the file", DEFAULTS.data)
+    .option("--json", "print the result as JSON")
+    .action(async (path: string, { json }: { json?: true }) => print(await check(path), "is whole", json));
+}
+
+function print(report: DataReport, verdict: string, json: true | undefined): void {
+  const { kind, path, format, lastRecord, tables, tornBytes } = report;
+  const lines = [
+    `the ${kind} ${path} ${verdict}: format ${format}, up to record ${lastRecord.toLocaleString("en")}`,
+    ...tables.map(({ name, rows }) => `  ${name}: ${rows.toLocaleString("en")} ${rows === 1 ? "row" : "rows"}`),
+    ...(tornBytes > 0 ? ["its log ends in a write that never finished, which the next start will trim"] : []),
+  ];
+  console.log(json ? JSON.stringify(report) : lines.join("\n"));
+}
