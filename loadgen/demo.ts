@@ -26,17 +26,18 @@ export async function runDemo(durationS: number, signal: AbortSignal): Promise<D
   const warmUpS = durationS / 3;
   const peak = await measure("finding the peak", { ...common, warmUpS, rate: 0, inFlight: 128, deadlineMs: 1_000 });
   const overload = (scheduler: SchedulerName): Promise<Result> => {
-    return measure(scheduler, { ...common, warmUpS, scheduler, rate: Math.max(1, OVERLOAD * peak.total.onTimePerS) });
+    return measure(scheduler, { ...common, warmUpS, scheduler, rate: Math.max(1, OVERLOAD * peak.bestOnTimePerS) });
   };
   return { peak, fifo: await overload("fifo"), default: await overload("priority-edf") };
 }
 
 export function formatDemo({ peak, fifo, default: usual }: Demo): string {
-  const peakPerS = peak.total.onTimePerS;
+  const peakPerS = peak.bestOnTimePerS;
   const row = (label: string, cell: (result: Result) => string): string[] => [label, cell(fifo), cell(usual)];
   return [
-    `This machine commits ${count(peakPerS)} screened payments a second (42 reads and 2 writes each, flushed to disk).`,
-    `Each server was then offered ${OVERLOAD} times that for ${usual.durationS.toFixed(1)} s, due in ${DEADLINE_MS} ms.`,
+    `At its best, over 250 ms, this machine commits ${count(peakPerS)} screened payments a second.`,
+    "Each makes 42 reads and 2 writes, and is flushed to disk.",
+    `Two servers were then offered ${OVERLOAD} times that peak for ${usual.durationS.toFixed(1)} s, due in ${DEADLINE_MS} ms.`,
     "",
     table([
       row("scheduler", ({ server }) => server.scheduler),

@@ -20,6 +20,16 @@ export class Random {
     return this.next() < probability;
   }
 
+  /** As the gaps between Poisson arrivals are. */
+  exponential(mean: number): number {
+    return -mean * Math.log(1 - this.next());
+  }
+
+  /** For a generator whose draws must not shift this one's. */
+  seed(): number {
+    return this.below(2 ** 32);
+  }
+
   pick<Item>(items: readonly Item[]): Item {
     return items[this.below(items.length)]!;
   }

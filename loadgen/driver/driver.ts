@@ -17,6 +17,8 @@ const SENDS_PER_TURN = 256;
 const TIMER_ERROR_US = 1_500;
 const NAP_US = 50;
 const napCell = new Int32Array(new SharedArrayBuffer(4));
+/** Long against a flush or a batch of replies, and short against a busy neighbour. */
+export const INTERVAL_US = 250_000;
 
 export interface Pace {
   readonly durationS: number;
@@ -37,6 +39,8 @@ export class Driver {
   readonly lanes: readonly Lane[];
   /** How long after their planned times the requests were sent. */
   readonly lagUs = newHistogram();
+  /** The on-time commits that were heard of in each interval from the start. */
+  readonly onTimeByInterval: (number | undefined)[] = [];
   firstError: string | undefined;
   /** For how long requests were offered. */
   elapsedS = 0;
@@ -140,7 +144,10 @@ export class Driver {
       if (outcome.status === "unknown") this.#unknown.push({ id: outcome.id, requestClass });
       return false;
     }
-    tally.fates[latencyUs <= this.pace.deadlineMs * 1000 ? "onTime" : "late"]++;
+    const onTime = latencyUs <= this.pace.deadlineMs * 1000;
+    tally.fates[onTime ? "onTime" : "late"]++;
+    const interval = Math.floor((nowUs() - this.#startUs) / INTERVAL_US);
+    if (onTime) this.onTimeByInterval[interval] = (this.onTimeByInterval[interval] ?? 0) + 1;
     recordUs(tally.latencyUs, latencyUs);
     requestClass.onCommitted?.(outcome.value);
     return true;

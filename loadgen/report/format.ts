@@ -1,4 +1,5 @@
 // Numbers and tables for a terminal.
+import type { Mean } from "./statistics.js";
 
 export function count(value: number): string {
   return Math.round(value).toLocaleString("en");
@@ -13,6 +14,13 @@ export function percent(share: number): string {
 
 export function milliseconds(ms: number | undefined): string {
   return ms === undefined ? "-" : ms.toFixed(ms < 10 ? 2 : ms < 100 ? 1 : 0);
+}
+
+export function withMargin(figure: Mean | null, factor = 1): string {
+  if (!figure) return "-";
+  const mean = figure.mean * factor;
+  const decimals = mean >= 100 ? 0 : mean >= 1 || mean === 0 ? 1 : mean >= 0.1 ? 2 : 3;
+  return mean.toFixed(decimals) + (figure.margin === null ? "" : ` ±${(figure.margin * factor).toFixed(decimals)}`);
 }
 
 /** The first column is set left, and the others right. */

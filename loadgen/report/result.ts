@@ -1,7 +1,7 @@
 // The figures of one run, as `--json` prints them.
 import type { Histogram } from "hdr-histogram-js";
 import type { ServerInfo } from "../../client/index.js";
-import type { Driver, Pace } from "../driver/driver.js";
+import { type Driver, INTERVAL_US, type Pace } from "../driver/driver.js";
 import { type Fate, Tally } from "../driver/tally.js";
 import type { Audit } from "../workloads/workload.js";
 
@@ -33,6 +33,8 @@ export interface Result extends Findings {
   readonly durationS: number;
   readonly deadlineMs: number;
   readonly offeredPerS: number;
+  /** In the best quarter of a second, which a noisy machine pulls down less than it does the mean. */
+  readonly bestOnTimePerS: number;
   readonly classes: ClassResult[];
   readonly total: ClassResult;
   readonly generatorLagMs: Percentiles | null;
@@ -42,11 +44,14 @@ export interface Result extends Findings {
 export function summarize(driver: Driver, { deadlineMs }: Pace, findings: Findings): Result {
   const durationS = driver.elapsedS;
   const total = Tally.sum(driver.lanes.map(({ tally }) => tally));
+  const mostOnTime = driver.onTimeByInterval.reduce<number>((most, count = 0) => Math.max(most, count), 0);
   return {
     ...findings,
     durationS,
     deadlineMs,
     offeredPerS: ratio(total.offered, durationS),
+    // A run can be shorter than one interval.
+    bestOnTimePerS: Math.max(ratio(mostOnTime, INTERVAL_US / 1e6), ratio(total.fates.onTime, durationS)),
     classes: driver.lanes.map(({ requestClass, tally }) => classResult(requestClass.name, tally, durationS)),
     total: classResult("all", total, durationS),
     generatorLagMs: percentilesMs(driver.lagUs),

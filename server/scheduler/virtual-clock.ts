@@ -22,6 +22,11 @@ export class VirtualClock implements Clock {
     return this.#timers.size;
   }
 
+  /** How much can be spent before a timer is due. */
+  get untilNextTimerUs(): number {
+    return (this.#timers.first?.atUs ?? Infinity) - this.#nowUs;
+  }
+
   nowUs(): number {
     return (this.#nowUs += this.tickUs);
   }

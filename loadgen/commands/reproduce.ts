@@ -1,0 +1,31 @@
+import { join } from "node:path";
+import { Argument, Command } from "commander";
+import { wholeNumber } from "../../server/cli/command-line.js";
+import { type Effort, type ExperimentName, EXPERIMENTS } from "../simulator/experiments.js";
+import { QUANTITIES } from "../simulator/model.js";
+import type { StudyResult } from "../simulator/simulate.js";
+import { savePlot } from "./shared.js";
+
+export function reproduceCommand(): Command {
+  const all = Object.keys(EXPERIMENTS) as ExperimentName[];
+  const { transactions, seed } = QUANTITIES;
+  return new Command("reproduce")
+    .description("rerun three published experiments in the simulator")
+    .addArgument(new Argument("[experiments...]", "by default, all of them").choices(all))
+    .option("--plots <dir>", "write an SVG plot of each into this folder")
+    .option("--runs <count>", "independent runs for each figure", wholeNumber(1, 10_000), 10)
+    .option("--transactions <count>", transactions.label, wholeNumber(transactions.least, transactions.most), 300)
+    .option("--seed <number>", seed.label, wholeNumber(seed.least, seed.most), seed.usual)
+    .option("--json", "print the sweeps as JSON")
+    .action(async (names: ExperimentName[], flags: Effort & { plots?: string; json?: true }) => {
+      const sweeps: Partial<Record<ExperimentName, readonly StudyResult[]>> = {};
+      for (const name of names.length > 0 ? names : all) {
+        console.error(`running the ${name} experiment`);
+        const { text, svg, studies } = await EXPERIMENTS[name](flags);
+        sweeps[name] = studies;
+        if (!flags.json) console.log(`${text}\n`);
+        if (flags.plots !== undefined) await savePlot(join(flags.plots, `${name}.svg`), svg);
+      }
+      if (flags.json) console.log(JSON.stringify(sweeps, null, 2));
+    });
+}

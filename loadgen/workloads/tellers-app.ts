@@ -1,0 +1,7 @@
+// The tellers' table. Their transactions run in the clients.
+import { defineApp, table } from "../../server/index.js";
+import { longestStallMs } from "./stall-probe.js";
+
+export const balances = table("balances", { columns: { id: "integer", cents: "integer" }, key: ["id"] });
+
+export default defineApp({ tables: [balances], procedures: { longestStallMs } });

@@ -1,0 +1,85 @@
+// Client transactions that hold their rows for long: a teller reads a few accounts, thinks after each, and moves money
+// between two of them. The server is nearly idle, so what is missed is the protocol's doing.
+import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
+import type { Database } from "../../client/index.js";
+import type { Random } from "../random.js";
+import { balances } from "./tellers-app.js";
+import { type Audit, committed, PATIENT, type RequestClass, type Workload } from "./workload.js";
+
+const ACCOUNTS_READ = 4;
+
+export interface TellersOptions {
+  readonly accounts: number;
+  readonly thinkMs: number;
+}
+
+interface Visit {
+  readonly id: number;
+  readonly thinkMs: number;
+  /** Zero for an account that is only read. */
+  readonly addedCents: number;
+}
+
+export class Tellers implements Workload {
+  static readonly ACCOUNTS_MIN = ACCOUNTS_READ;
+  readonly name = "tellers";
+  readonly app = fileURLToPath(new URL("tellers-app.js", import.meta.url));
+  readonly classes = [this.#requestClass("urgent", 1, 6), this.#requestClass("routine", 3, 2)];
+  readonly #expectedCents: number[];
+
+  constructor(private readonly options: TellersOptions) {
+    this.#expectedCents = Array<number>(options.accounts).fill(0);
+  }
+
+  async load(db: Database): Promise<void> {
+    await committed(
+      db.transaction(PATIENT, async (tx) => {
+        await Promise.all(this.#expectedCents.map((cents, id) => tx.put(balances, { id, cents })));
+      }),
+    );
+  }
+
+  /** Each write is worked out from a read, so an update that was lost shows in its account. */
+  async audit(db: Database): Promise<Audit> {
+    const rows = await committed(db.scan(balances, { lt: this.options.accounts }, PATIENT));
+    const right = rows.filter(({ id, cents }) => cents === this.#expectedCents[id]).length;
+    const summary = `${right} of ${this.options.accounts} accounts hold what the outcomes say`;
+    return { passed: right === this.options.accounts, summary };
+  }
+
+  #requestClass(name: string, weight: number, priority: number): RequestClass {
+    return {
+      name,
+      weight,
+      send: (db, random, timing) => {
+        const visits = this.#drawVisits(random);
+        return db.transaction({ ...timing, priority, writes: [balances] }, async (tx) => {
+          for (const { id, thinkMs, addedCents } of visits) {
+            const { cents } = (await tx.get(balances, id))!;
+            if (thinkMs > 0) await sleep(thinkMs);
+            if (addedCents !== 0) await tx.update(balances, id, { cents: cents + addedCents });
+          }
+          return visits;
+        });
+      },
+      onCommitted: (visits) => {
+        for (const { id, addedCents } of visits as Visit[]) this.#expectedCents[id]! += addedCents;
+      },
+    };
+  }
+
+  /** Drawn outside the body, so that a restart does the same again. */
+  #drawVisits(random: Random): Visit[] {
+    const ids = new Set<number>();
+    while (ids.size < ACCOUNTS_READ) ids.add(random.below(this.options.accounts));
+    const cents = 1 + random.below(1_000);
+    const payer = random.below(ACCOUNTS_READ);
+    const payee = (payer + 1 + random.below(ACCOUNTS_READ - 1)) % ACCOUNTS_READ;
+    return [...ids].map((id, at) => ({
+      id,
+      thinkMs: this.options.thinkMs * (0.5 + random.next()),
+      addedCents: at === payer ? -cents : at === payee ? cents : 0,
+    }));
+  }
+}
