@@ -74,7 +74,7 @@ export class SimulatedServer {
       // An estimate with no past is zero, so admission lets everything in.
       cost: model.admission ? cost : new Estimate(),
       predictable: true,
-      claim: model.ceilings === "row" ? this.#rowClaim(arrival) : access.claim(priority),
+      claim: model.ceilings === "row" ? this.#rowClaim(arrival) : access.claim(core.store, priority),
       body: (attempt) => this.#body(arrival, attempt),
       onRestart: () => transaction.delay(model.restartDelay),
     };
