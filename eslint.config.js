@@ -11,6 +11,7 @@ const LAYERS = {
   "server/concurrency": ["scheduler"],
   "server/durability": ["storage"],
   "server/engine": ["storage", "scheduler", "concurrency", "durability"],
+  "server/tasks": ["client", "storage", "scheduler", "engine"],
   "server/gateway": ["engine"],
 };
 

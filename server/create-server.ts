@@ -2,13 +2,13 @@
 import { checkChoice, checkName, checkOptions, invalidArgument } from "../proto/checks.js";
 import { DueError, messageOf } from "../proto/errors.js";
 import type { App } from "../proto/tx.js";
+import { openApp } from "./app-source.js";
 import { CONFLICT_POLICIES, CONFLICT_POLICY_DEFAULT, type ConflictPolicy } from "./concurrency/intervals.js";
 import { PROTOCOL_NAMES, protocolFactory, type ProtocolName, type VariantName } from "./concurrency/protocols.js";
 import type { Disk } from "./durability/disk.js";
 import { lockFolder } from "./durability/folder-lock.js";
 import { DURABILITIES, type Durability } from "./durability/log.js";
 import { openNodeDisk } from "./durability/node-disk.js";
-import { defineApp } from "./engine/app.js";
 import { type Engine, openEngine } from "./engine/engine.js";
 import { type Limits, withDefaultLimits } from "./engine/limits.js";
 import type { Logger } from "./engine/logger.js";
@@ -16,10 +16,16 @@ import { Gateway } from "./gateway/gateway.js";
 import { checkLogger, createLogger } from "./logging.js";
 import { systemClock } from "./scheduler/clock.js";
 import { SCHEDULER_NAMES, type SchedulerName } from "./scheduler/urgency.js";
+import { type Plan, PLAN_OPTIONS, type PlanOptions, planTasks, timesOf } from "./tasks/plan.js";
+import { type TaskReport, TaskRuntime } from "./tasks/task-runtime.js";
+import type { Launch } from "./tasks/worker.js";
 
-export interface ServerOptions {
-  /** Without one, the server has the stored tables and no procedures. */
-  app?: App;
+export interface ServerOptions extends PlanOptions {
+  /**
+   * An app, or the path or URL of a module whose default export is one. An app with tasks has to be given as a module.
+   * Without one, the server has the stored tables and no procedures.
+   */
+  app?: App | string | URL;
   /** The data folder, which is created if need be. The default is `duedb-data`. */
   data?: string;
   /** The default is 127.0.0.1. */
@@ -40,6 +46,8 @@ export interface ServerOptions {
 export interface Server {
   /** For `connect`. */
   readonly url: string;
+  /** How the app's tasks and their workers are doing. */
+  taskReport(): TaskReport;
   /** Gives running transactions two seconds to finish, cancels the rest, and closes the log. */
   close(): Promise<void>;
 }
@@ -53,22 +61,28 @@ export const DEFAULTS = {
   durability: "sync",
 } as const;
 
-type Settings = Required<Omit<ServerOptions, "protocol" | "conflictPolicy">> & {
+type Settings = Required<Omit<ServerOptions, "app" | "protocol" | "conflictPolicy" | keyof PlanOptions>> & {
+  app: App;
+  plan: Plan;
+  launch: Launch;
   protocol: VariantName;
   limits: Limits;
 };
 
 /** Recovers the data and starts to serve. */
 export async function createServer(options: ServerOptions = {}): Promise<Server> {
-  const settings = toSettings(options);
+  const settings = await toSettings(options);
   const { protocol, scheduler, durability, logger } = settings;
   const gateway = await Gateway.listen(settings.host, settings.port);
   let folder: Folder | undefined;
-  let engine: Engine;
+  let engine: Engine | undefined;
+  let tasks: TaskRuntime;
   try {
     folder = durability === "memory" ? undefined : await openFolder(settings.data);
     engine = await startEngine(settings, folder?.disk);
+    tasks = await TaskRuntime.start(engine, settings.plan, settings.launch);
   } catch (error) {
+    await engine?.close().catch(() => undefined);
     folder?.unlock();
     await gateway.close();
     throw error;
@@ -82,32 +96,37 @@ export async function createServer(options: ServerOptions = {}): Promise<Server>
 
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
-    await gateway.close();
+    await Promise.all([gateway.close(), tasks.close()]);
     await engine.close().finally(folder?.unlock);
   };
-  return { url, close: () => (closing ??= close()) };
+  return { url, taskReport: () => tasks.report(), close: () => (closing ??= close()) };
 }
 
-function toSettings(options: ServerOptions): Settings {
+async function toSettings(options: ServerOptions): Promise<Settings> {
   checkOptions("the server's options", options, [
     "app",
     ...Object.keys(DEFAULTS),
     "conflictPolicy",
+    ...PLAN_OPTIONS,
     "limits",
     "logger",
   ]);
   const { data = DEFAULTS.data, host = DEFAULTS.host, port = DEFAULTS.port } = options;
   if (typeof data !== "string" || data === "") throw invalidArgument("data", "the path of a folder", data);
   if (!Number.isInteger(port) || port < 0 || port > 65_535) throw invalidArgument("port", "from 0 to 65535", port);
+  const limits = withDefaultLimits(options.limits);
+  const { app, launch } = await openApp(options.app, limits);
   return {
-    app: defineApp(options.app ?? {}),
+    app,
+    plan: planTasks(timesOf(app.tasks), options),
+    launch,
     data,
     host: checkName("host", host),
     port,
     protocol: toVariant(options),
     scheduler: checkChoice("scheduler", options.scheduler ?? DEFAULTS.scheduler, SCHEDULER_NAMES),
     durability: checkChoice("durability", options.durability ?? DEFAULTS.durability, DURABILITIES),
-    limits: withDefaultLimits(options.limits),
+    limits,
     logger: checkLogger(options.logger ?? createLogger("warn", process.stderr)),
   };
 }

@@ -5,10 +5,11 @@ import { createServer, DEFAULTS, type ServerOptions } from "../create-server.js"
 import { DURABILITIES } from "../durability/log.js";
 import { createLogger, LOG_LEVELS, type LogLevel } from "../logging.js";
 import { SCHEDULER_NAMES } from "../scheduler/urgency.js";
+import type { PlanOptions } from "../tasks/plan.js";
 import { wholeNumber } from "./command-line.js";
-import { loadApp } from "./load-app.js";
+import { planOptions } from "./plan.js";
 
-type Flags = Pick<ServerOptions, keyof typeof DEFAULTS | "conflictPolicy"> & { logLevel: LogLevel };
+type Flags = Pick<ServerOptions, keyof typeof DEFAULTS | "conflictPolicy" | keyof PlanOptions> & { logLevel: LogLevel };
 
 /** The flags that choose how a server works. The load generator has them too, for the server that it starts. */
 export function modeOptions(): Option[] {
@@ -29,15 +30,14 @@ export function serveCommand(): Command {
     .option("--data <dir>", "the data folder", DEFAULTS.data)
     .option("--host <host>", "the address to listen on", DEFAULTS.host)
     .option("--port <number>", "the port to listen on; 0 takes any free one", wholeNumber(0, 65_535), DEFAULTS.port);
-  for (const option of modeOptions()) command.addOption(option);
+  for (const option of [...modeOptions(), ...planOptions()]) command.addOption(option);
   return command
     .addOption(new Option("--log-level <level>", "debug adds procedures' errors").choices(LOG_LEVELS).default("info"))
     .action(serve);
 }
 
-async function serve(file: string | undefined, { logLevel, ...options }: Flags): Promise<void> {
+async function serve(app: string | undefined, { logLevel, ...options }: Flags): Promise<void> {
   const logger = createLogger(logLevel, process.stdout);
-  const app = file === undefined ? undefined : await loadApp(file);
   // From before the start-up line, since whoever waits for that line may send a signal at once.
   const stopping = stopRequest();
   const server = await Promise.race([createServer({ ...options, app, logger }), stopping.then(() => undefined)]);

@@ -11,5 +11,7 @@ test("the example client runs against the example app", async () => {
     stdout: "paid, and 1500 cents are left\nwith a microsecond to do it in: rejected, and no money moved\n",
     stderr: "",
   });
-  expect(await valueOf((await connectTo(url)).scan("accounts"))).toEqual([{ id: 1, cents: 1_500 }]);
+  const db = await connectTo(url);
+  const paidBySalary = { id: 2, cents: expect.toSatisfy((cents) => cents > 0 && cents % 100 === 0) };
+  await expect.poll(() => valueOf(db.scan("accounts"))).toEqual([{ id: 1, cents: 1_500 }, paidBySalary]);
 });

@@ -83,6 +83,9 @@ describe("flags", () => {
       "protocol",
       "conflict-policy",
       "durability",
+      "planner",
+      "margin-ms",
+      "max-workers",
       "log-level",
       "help",
     ];

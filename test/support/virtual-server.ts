@@ -7,7 +7,7 @@ import type { DueError } from "../../proto/errors.js";
 import { wire } from "../../proto/messages.js";
 import type { Verdict } from "../../proto/outcomes.js";
 import type { Table } from "../../proto/tables.js";
-import type { Declarations, Procedures, Tx } from "../../proto/tx.js";
+import type { Declarations, Procedures, Tasks, Tx } from "../../proto/tx.js";
 import { PROTOCOLS } from "../../server/concurrency/protocols.js";
 import { defineApp } from "../../server/engine/app.js";
 import { type Engine, type EngineOptions, openEngine } from "../../server/engine/engine.js";
@@ -20,9 +20,12 @@ import { Share } from "../../server/scheduler/job.js";
 import { VirtualClock } from "../../server/scheduler/virtual-clock.js";
 import { SimulatedDisk } from "./simulated-disk.js";
 
-export interface VirtualOptions extends Partial<Pick<EngineOptions, "scheduler" | "durability" | "protocol">> {
+export interface VirtualOptions extends Partial<
+  Pick<EngineOptions, "scheduler" | "durability" | "protocol" | "logger">
+> {
   tables?: readonly Table[];
   procedures?: Procedures;
+  tasks?: Tasks;
   limits?: Partial<Limits>;
   clock?: VirtualClock;
   flushUs?: number;
@@ -126,19 +129,19 @@ export class VirtualServer {
   ) {}
 
   static async start(options: VirtualOptions = {}) {
-    const { clock = new VirtualClock(), tables, procedures, durability = "sync" } = options;
+    const { clock = new VirtualClock(), tables, procedures, tasks, durability = "sync" } = options;
     const disk = new SimulatedDisk(clock, options.files);
     const bugs: unknown[] = [];
     const quiet = () => undefined;
     const opening = openEngine({
-      app: defineApp({ tables, procedures }),
+      app: defineApp({ tables, procedures, tasks }),
       clock,
       disk: durability === "memory" ? undefined : disk,
       durability,
       scheduler: options.scheduler ?? "priority-edf",
       protocol: options.protocol ?? PROTOCOLS.integrated,
       limits: withDefaultLimits(options.limits),
-      logger: { debug: quiet, info: quiet, warn: quiet, error: quiet, fatal: quiet },
+      logger: options.logger ?? { debug: quiet, info: quiet, warn: quiet, error: quiet, fatal: quiet },
       onBug: (error) => bugs.push(error),
     });
     const [engine] = await Promise.all([opening, clock.run(clock.nowUs() + 10_000)]);

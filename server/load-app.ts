@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { createJiti } from "jiti";
-import * as client from "../../client/index.js";
-import { isObject } from "../../proto/checks.js";
-import { DueError, messageOf } from "../../proto/errors.js";
-import type { App } from "../../proto/tx.js";
-import * as server from "../index.js";
+import * as client from "../client/index.js";
+import { isObject } from "../proto/checks.js";
+import { DueError, messageOf } from "../proto/errors.js";
+import type { App } from "../proto/tx.js";
+import * as server from "./index.js";
 
 /** Imports an app's module, be it TypeScript or JavaScript, and gives its default export. */
 export async function loadApp(file: string): Promise<App> {
@@ -23,13 +23,13 @@ export async function loadApp(file: string): Promise<App> {
     });
   }
   const app = isObject(exports) ? (exports.default ?? ("procedures" in exports ? exports : undefined)) : undefined;
-  if (isObject(app)) return app as unknown as App;
+  if (isObject(app)) return server.defineApp(app);
   throw new DueError("invalid_app", `${file} must export its app: export default defineApp({ tables, procedures })`);
 }
 
 /** The innermost frame of the stack that is in the user's own code. */
 function placeOf(thrown: unknown): string {
-  const ours = new URL("../..", import.meta.url).pathname;
+  const ours = new URL("..", import.meta.url).pathname;
   const frames = (thrown instanceof Error ? (thrown.stack ?? "") : "").split("\n");
   const own = frames.find(
     (line) => /^\s+at .*:\d+/.test(line) && !/node_modules|node:/.test(line) && !line.includes(ours),

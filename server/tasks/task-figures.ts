@@ -1,0 +1,90 @@
+// What has become of one task's cycles, and what the log is told of it.
+import { describe } from "../../proto/errors.js";
+import type { Logger } from "../engine/logger.js";
+import type { Thrown } from "./messages.js";
+import type { Role, TaskTimes } from "./plan.js";
+
+/** Counted from the server's start. Each cycle is in one of `onTime`, `saved`, `missed` and `lost`. */
+export interface TaskStatus extends TaskTimes {
+  /** Committed by the primary. */
+  onTime: number;
+  /** Committed by the backup, also before the deadline. */
+  saved: number;
+  missed: number;
+  /** Passed while the server was down, before this start. */
+  lost: number;
+  /** From a run's start to its commit point, or to where it was cut off for overrunning. Zero before the first. */
+  meanCostMs: number;
+  maxCostMs: number;
+  /** Runs that took longer than `costMs`. */
+  overruns: number;
+}
+
+export class TaskFigures {
+  readonly #status: TaskStatus;
+  readonly #subject: string;
+  #measured = 0;
+  /** What has had its warning since the last report. A short period would otherwise flood the log. */
+  readonly #warned = new Set<"failure" | "miss">();
+
+  constructor(
+    private readonly logger: Logger,
+    { name, periodMs, costMs }: TaskTimes,
+    lost: number,
+  ) {
+    const counts = { onTime: 0, saved: 0, missed: 0, lost };
+    this.#status = { name, periodMs, costMs, ...counts, meanCostMs: 0, maxCostMs: 0, overruns: 0 };
+    this.#subject = `the task ${describe(name)}`;
+    if (lost > 0) logger.info({ task: name, lost }, `${this.#subject} lost ${cycles(lost)} while the server was down`);
+  }
+
+  get status(): TaskStatus {
+    return { ...this.#status };
+  }
+
+  onCommitted(role: Role): void {
+    this.#status[role === "primary" ? "onTime" : "saved"]++;
+  }
+
+  onMissed(cycle: number, count = 1): void {
+    this.#status.missed += count;
+    const which = count === 1 ? `cycle ${cycle}` : `cycles ${cycle} to ${cycle + count - 1}`;
+    this.#warn("miss", { cycle }, `${this.#subject} missed ${which}`);
+  }
+
+  onFailed(cycle: number, role: Role, thrown: Thrown): void {
+    const message = `the ${role} of ${this.#subject} failed in cycle ${cycle}: ${thrown.message}`;
+    this.#warn("failure", { cycle, role, ...(thrown.stack === undefined ? {} : { err: thrown }) }, message);
+  }
+
+  /** A run that was cut off shows only the least that it would have cost, which is news if that is an overrun. */
+  onMeasured(cycle: number, tookMs: number, cutOff: boolean): void {
+    const status = this.#status;
+    const { name, costMs } = status;
+    if (cutOff && tookMs <= costMs) return;
+    status.meanCostMs += (tookMs - status.meanCostMs) / ++this.#measured;
+    status.maxCostMs = Math.max(status.maxCostMs, tookMs);
+    if (tookMs <= costMs || ++status.overruns > 1) return;
+    const took = `${cutOff ? "was cut off after" : "took"} ${tookMs.toFixed(1)} ms`;
+    const message = `${this.#subject} overran for the first time: cycle ${cycle} ${took}, and its costMs is ${costMs}`;
+    this.logger.warn({ task: name, cycle, tookMs, costMs }, message);
+  }
+
+  report(): void {
+    const { name, ...figures } = this.#status;
+    const { onTime, saved, missed, lost, meanCostMs, maxCostMs, costMs } = figures;
+    const counts = `${cycles(onTime)} on time, ${saved} saved by the backup, ${missed} missed, ${lost} lost`;
+    const costs = `mean cost ${meanCostMs.toFixed(1)} ms, largest ${maxCostMs.toFixed(1)}, declared ${costMs}`;
+    this.logger.info({ task: name, ...figures }, `${this.#subject}: ${counts}; ${costs}`);
+    this.#warned.clear();
+  }
+
+  #warn(kind: "failure" | "miss", fields: object, message: string): void {
+    this.logger[this.#warned.has(kind) ? "debug" : "warn"]({ task: this.#status.name, ...fields }, message);
+    this.#warned.add(kind);
+  }
+}
+
+function cycles(count: number): string {
+  return count === 1 ? "1 cycle" : `${count} cycles`;
+}

@@ -1,0 +1,88 @@
+// Runs a plan: its workers, and a timetable for each task.
+//
+// While one worker at a time fails, every cycle commits once, before its deadline. Known gaps: the server's own thread
+// and disk have no backup, and the plan knows nothing of locks, so tasks that write the same rows can delay each other.
+import type { Engine } from "../engine/engine.js";
+import { PeriodicTask } from "./periodic-task.js";
+import { coreWarning, type Plan } from "./plan.js";
+import type { TaskStatus } from "./task-figures.js";
+import { type Launch, Worker, type WorkerStatus } from "./worker.js";
+
+const REPORT_EVERY_US = 60_000_000;
+/** At shutdown, runs that are under way get this long to commit. */
+const DRAIN_US = 2_000_000;
+
+export interface TaskReport {
+  /** Whether any one worker could fail now at no cost: all are ready, and no cycle is waiting on its backup. */
+  protected: boolean;
+  tasks: TaskStatus[];
+  workers: WorkerStatus[];
+}
+
+export class TaskRuntime {
+  readonly #tasks: PeriodicTask[];
+  #cancelReport: (() => void) | undefined;
+
+  private constructor(
+    private readonly engine: Engine,
+    plan: Plan,
+    private readonly workers: readonly Worker[],
+  ) {
+    const { clock } = engine.core;
+    const origin = { wallUs: clock.wallMs() * 1000, monotonicUs: clock.nowUs() };
+    this.#tasks = plan.tasks.map((task) => {
+      const own = { primary: workers[task.primary.worker - 1]!, backup: workers[task.backup.worker - 1]! };
+      return new PeriodicTask(engine, task, own, origin, this.#dropOverruns);
+    });
+    for (const task of this.#tasks) task.start();
+    this.#reportLater();
+  }
+
+  /** Resolves once every worker is ready. If one cannot start, none is left running. */
+  static async start(engine: Engine, plan: Plan, launch: Launch): Promise<TaskRuntime> {
+    const { core } = engine;
+    const warning = coreWarning(plan);
+    if (warning) core.logger.warn({ workers: plan.workers }, warning);
+    const workers = Array.from({ length: plan.workers }, (_, index) => new Worker(core, index + 1, launch));
+    try {
+      await Promise.all(workers.map((worker) => worker.start()));
+    } catch (error) {
+      await Promise.all(workers.map((worker) => worker.close()));
+      throw error;
+    }
+    return new TaskRuntime(engine, plan, workers);
+  }
+
+  report(): TaskReport {
+    return {
+      protected: this.workers.every(({ ready }) => ready) && !this.#tasks.some(({ cycle }) => cycle.restsOnBackup),
+      tasks: this.#tasks.map(({ figures }) => figures.status),
+      workers: this.workers.map(({ status }) => status),
+    };
+  }
+
+  async close(): Promise<void> {
+    const { clock } = this.engine.core;
+    this.#cancelReport?.();
+    for (const task of this.#tasks) task.stop();
+    const cycles = this.#tasks.map(({ cycle }) => cycle);
+    const cancelDrain = clock.wakeAt(clock.nowUs() + DRAIN_US, () => cycles.forEach((cycle) => cycle.endRuns()));
+    await Promise.all(cycles.map((cycle) => cycle.whenRunsEnd()));
+    cancelDrain();
+    await Promise.all(this.workers.map((worker) => worker.close()));
+    for (const { figures } of this.#tasks) figures.report();
+  }
+
+  /** What holds up one task may be the locks of another's hung primary, whose own backup is not due for a long time. */
+  readonly #dropOverruns = (): void => {
+    for (const { cycle } of this.#tasks) cycle.dropOverrun();
+  };
+
+  #reportLater(): void {
+    const { clock } = this.engine.core;
+    this.#cancelReport = clock.wakeAt(clock.nowUs() + REPORT_EVERY_US, () => {
+      for (const { figures } of this.#tasks) figures.report();
+      this.#reportLater();
+    });
+  }
+}
