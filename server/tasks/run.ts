@@ -13,7 +13,7 @@ import type { Write } from "../storage/table.js";
 import type { ToServer } from "./messages.js";
 import { type PlannedTask, type Role, toUs } from "./plan.js";
 import type { TaskFigures } from "./task-figures.js";
-import type { Assignment, Worker } from "./worker.js";
+import type { Assignment, RunStatus, Worker } from "./worker.js";
 
 /** A body that has taken this many times its slot is taken to hang, however long its period still has to run. */
 const SLOTS_EXCUSED = 10;
@@ -65,6 +65,11 @@ export class Run implements Assignment, StepReplies {
     return this.#state === "ended";
   }
 
+  get running(): RunStatus | undefined {
+    if (this.#state !== "started") return undefined;
+    return { task: this.setting.task.name, cycle: this.cycle.number, role: this.role };
+  }
+
   /** Whether its body has the turn, and has been going for more than so many times its slot. */
   isOverrunning(slots = 1): boolean {
     const { startMs, endMs } = this.setting.task.primary;
@@ -92,8 +97,9 @@ export class Run implements Assignment, StepReplies {
       outcomeRow: () => this.#onCommitPoint(),
       onVerdict: (verdict) => this.#onVerdict(verdict),
     });
-    core.scheduler.submit(this.#transaction);
+    // The verdict can come at once, and a body that was started after its end would wait for ever.
     this.restart(this.#number, 0);
+    core.scheduler.submit(this.#transaction);
   }
 
   /** Rolls it back and frees its locks, unless it has reached its commit point. */

@@ -2,10 +2,13 @@
 import { describe } from "../../proto/errors.js";
 import type { Logger } from "../engine/logger.js";
 import type { Thrown } from "./messages.js";
-import type { Role, TaskTimes } from "./plan.js";
+import type { PlannedTask, Role } from "./plan.js";
 
-/** Counted from the server's start. Each cycle is in one of `onTime`, `saved`, `missed` and `lost`. */
-export interface TaskStatus extends TaskTimes {
+/**
+ * A task's place in the plan, and its figures since the server's start.
+ * Each cycle is in one of `onTime`, `saved`, `missed` and `lost`.
+ */
+export interface TaskStatus extends PlannedTask {
   /** Committed by the primary. */
   onTime: number;
   /** Committed by the backup, also before the deadline. */
@@ -29,17 +32,18 @@ export class TaskFigures {
 
   constructor(
     private readonly logger: Logger,
-    { name, periodMs, costMs }: TaskTimes,
+    task: PlannedTask,
     lost: number,
   ) {
+    const { name } = task;
     const counts = { onTime: 0, saved: 0, missed: 0, lost };
-    this.#status = { name, periodMs, costMs, ...counts, meanCostMs: 0, maxCostMs: 0, overruns: 0 };
+    this.#status = { ...task, ...counts, meanCostMs: 0, maxCostMs: 0, overruns: 0 };
     this.#subject = `the task ${describe(name)}`;
     if (lost > 0) logger.info({ task: name, lost }, `${this.#subject} lost ${cycles(lost)} while the server was down`);
   }
 
   get status(): TaskStatus {
-    return { ...this.#status };
+    return structuredClone(this.#status);
   }
 
   onCommitted(role: Role): void {
@@ -71,8 +75,8 @@ export class TaskFigures {
   }
 
   report(): void {
-    const { name, ...figures } = this.#status;
-    const { onTime, saved, missed, lost, meanCostMs, maxCostMs, costMs } = figures;
+    const { name, onTime, saved, missed, lost, meanCostMs, maxCostMs, costMs, overruns } = this.#status;
+    const figures = { onTime, saved, missed, lost, meanCostMs, maxCostMs, costMs, overruns };
     const counts = `${cycles(onTime)} on time, ${saved} saved by the backup, ${missed} missed, ${lost} lost`;
     const costs = `mean cost ${meanCostMs.toFixed(1)} ms, largest ${maxCostMs.toFixed(1)}, declared ${costMs}`;
     this.logger.info({ task: name, ...figures }, `${this.#subject}: ${counts}; ${costs}`);

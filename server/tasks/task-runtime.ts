@@ -12,7 +12,8 @@ const REPORT_EVERY_US = 60_000_000;
 /** At shutdown, runs that are under way get this long to commit. */
 const DRAIN_US = 2_000_000;
 
-export interface TaskReport {
+/** The plan, with how each task and worker is doing. It is plain data, and the caller's to keep. */
+export interface TaskReport extends Pick<Plan, "planner" | "marginMs"> {
   /** Whether any one worker could fail now at no cost: all are ready, and no cycle is waiting on its backup. */
   protected: boolean;
   tasks: TaskStatus[];
@@ -25,7 +26,7 @@ export class TaskRuntime {
 
   private constructor(
     private readonly engine: Engine,
-    plan: Plan,
+    private readonly plan: Plan,
     private readonly workers: readonly Worker[],
   ) {
     const { clock } = engine.core;
@@ -54,10 +55,14 @@ export class TaskRuntime {
   }
 
   report(): TaskReport {
+    const workers = this.workers.map(({ status }) => status);
+    const allReady = workers.every(({ state }) => state === "ready");
     return {
-      protected: this.workers.every(({ ready }) => ready) && !this.#tasks.some(({ cycle }) => cycle.restsOnBackup),
+      planner: this.plan.planner,
+      marginMs: this.plan.marginMs,
+      protected: allReady && !this.#tasks.some(({ cycle }) => cycle.restsOnBackup),
       tasks: this.#tasks.map(({ figures }) => figures.status),
-      workers: this.workers.map(({ status }) => status),
+      workers,
     };
   }
 

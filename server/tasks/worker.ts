@@ -2,6 +2,7 @@
 import { DueError } from "../../proto/errors.js";
 import type { Core } from "../engine/core.js";
 import type { Receive, Send, ToServer, ToWorker } from "./messages.js";
+import type { Role } from "./plan.js";
 
 /** A hang is counted in beats and not in time, so that a stall of the server's own is not blamed on its workers. */
 const BEATS_OF_HANG = 4;
@@ -19,8 +20,16 @@ export interface WorkerProcess {
 /** Starts a process. `onExit` is called once, and completes the sentence "worker 1 …". */
 export type Launch = (number: number, receive: Receive<ToServer>, onExit: (how: string) => void) => WorkerProcess;
 
+export interface RunStatus {
+  task: string;
+  cycle: number;
+  role: Role;
+}
+
 /** A run that the worker has been offered, until it ends. */
 export interface Assignment {
+  /** Given from its start until its commit point. */
+  readonly running: RunStatus | undefined;
   /** Whether it is a good reason for the worker not to answer. */
   readonly excusesSilence: boolean;
   receive(message: Extract<ToServer, { run: number }>, bytes: Uint8Array): void;
@@ -30,15 +39,19 @@ export interface Assignment {
 export interface WorkerStatus {
   /** As in the plan, from 1. */
   worker: number;
-  /** `down` is waiting to be replaced. */
-  state: "starting" | "ready" | "down";
-  pid: number | undefined;
+  /** `silent` has stopped answering, and is killed if it stays so. `down` is waiting to be replaced. */
+  state: "starting" | "ready" | "silent" | "down";
+  pid: number | null;
   replacements: number;
+  /** The copies whose transactions are open. */
+  running: RunStatus[];
 }
+
+type State = Exclude<WorkerStatus["state"], "silent">;
 
 export class Worker {
   readonly assignments = new Map<number, Assignment>();
-  #state: WorkerStatus["state"] = "down";
+  #state: State = "down";
   #stateSinceUs = 0;
   #process: WorkerProcess | undefined;
   #killedBecause: string | undefined;
@@ -60,7 +73,14 @@ export class Worker {
   }
 
   get status(): WorkerStatus {
-    return { worker: this.number, state: this.#state, pid: this.#process?.pid, replacements: this.#replacements };
+    return {
+      worker: this.number,
+      // The answer to the latest ping may still be on its way.
+      state: this.ready && this.#silentBeats > 1 ? "silent" : this.#state,
+      pid: this.#process?.pid ?? null,
+      replacements: this.#replacements,
+      running: [...this.assignments.values()].flatMap(({ running }) => running ?? []),
+    };
   }
 
   /** If the first process never gets ready, this rejects and there is no second. */
@@ -162,7 +182,7 @@ export class Worker {
     });
   };
 
-  #enter(state: WorkerStatus["state"]): void {
+  #enter(state: State): void {
     this.#state = state;
     this.#stateSinceUs = this.core.clock.nowUs();
   }
