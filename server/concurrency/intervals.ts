@@ -62,7 +62,7 @@ class IntervalGuard extends StampedGuard {
   }
 
   mayCommit(): boolean {
-    if (this.released || this.stamping.contradictsSnapshot(this)) return this.#startAgain();
+    if (this.released || this.stamping.contradictsSnapshot(this)) return this.startAgain();
     // The present, or else the middle, leaves room on both sides for those that it pushes.
     const stamp = (this.#stamp = this.#high === Infinity ? ++this.stamping.present : (this.#low + this.#high) / 2);
     if (stamp <= this.#low || stamp >= this.#high) return this.restart();
@@ -120,12 +120,6 @@ class IntervalGuard extends StampedGuard {
   #letGo(): void {
     this.stamping.marks.release(this);
     this.wakeSleepers();
-  }
-
-  /** Unlike `restart`, also after it has let go. */
-  #startAgain(): false {
-    this.contender.restart();
-    return false;
   }
 }
 

@@ -77,6 +77,13 @@ export class LockTable<H extends Holder> {
       : this.#holders(asker, space, target as Key, READ | WRITE);
   }
 
+  /** The range that locking this one would take, which is wider once the holder's ranges grow together. */
+  reach({ rangeLocks: held }: H, space: Space, range: Range): Range {
+    const last = held && held.length >= EXACT_RANGES_MAX ? held.findLast((lock) => lock.space === space) : undefined;
+    if (!last) return range;
+    return { low: last.high < range.low ? last.high : range.low, high: last.low > range.high ? last.low : range.high };
+  }
+
   lock(holder: H, space: Space, target: Target, mode: Mode): void {
     if (typeof target === "object") return this.#lockRange(holder, space, target);
     const { keys } = this.#locksOf(space);

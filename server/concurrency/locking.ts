@@ -6,7 +6,7 @@
 import { isMoreUrgent, type Urgency } from "../scheduler/urgency.js";
 import { BaseGuard } from "./base-guard.js";
 import { Holder, LockTable, type Mode, READ, type Target, WRITE } from "./lock-table.js";
-import type { Contender, Key, Protocol, ProtocolContext, Space } from "./protocol.js";
+import type { Contender, Key, Protocol, ProtocolContext, Range, Space } from "./protocol.js";
 
 const NOBODY: readonly never[] = [];
 
@@ -47,6 +47,11 @@ export abstract class LockingGuard extends BaseGuard {
 
   read(space: Space, target: Target): boolean {
     return this.acquire(space, target, READ);
+  }
+
+  /** It asks for all that it will get, or it could pass a queued writer, deadlock, restart and pass it again for ever. */
+  override readRange(space: Space, range: Range): boolean {
+    return this.read(space, this.locks.held.reach(this, space, range));
   }
 
   write(space: Space, key: Key): boolean {

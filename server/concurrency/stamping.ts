@@ -78,4 +78,10 @@ export abstract class StampedGuard extends BaseGuard {
   overtake(commit: number): void {
     this.overtakenBy = Math.min(this.overtakenBy, commit);
   }
+
+  /** Unlike `restart`, also after it has let go of its marks. */
+  protected startAgain(): false {
+    this.contender.restart();
+    return false;
+  }
 }

@@ -4,13 +4,22 @@
 // One that comes too late for its place restarts, with a new stamp: a read after a younger one has committed a write,
 // or a write after a younger one has read or written. One that meets an older one's pending write waits for its end.
 // Only the younger waits, so there can be no deadlock.
+//
+// Two that read x and then write it could restart each other for ever, each coming back as the younger. So where both
+// have lost to a running attempt before, the loser lets go of everything, and starts again only when the other has ended.
+import type { Urgency } from "../scheduler/urgency.js";
 import { READ, type Target, WRITE } from "./lock-table.js";
 import type { Contender, Key, Protocol, ProtocolContext, Space } from "./protocol.js";
 import { StampedGuard, Stamping } from "./stamping.js";
 
+/** The transactions that have lost to a running attempt, known by their urgencies, which survive restarts. */
+const losers = new WeakSet<Urgency>();
+
 export class TimestampGuard extends StampedGuard {
   /** The older ones that read what it writes. */
   #readers: Set<TimestampGuard> | undefined;
+  /** Those that start again when it ends. */
+  #beaten: TimestampGuard[] | undefined;
 
   constructor(
     protected readonly stamping: Stamping<TimestampGuard>,
@@ -20,6 +29,7 @@ export class TimestampGuard extends StampedGuard {
   }
 
   read(space: Space, target: Target): boolean {
+    if (this.released) return this.startAgain();
     const { marks, stamps } = this.stamping;
     if (stamps.written(space, target, this.begunAt) > this.begunAt && !this.readsOlderVersion()) return this.restart();
     const writers = marks.writers(this, space, target);
@@ -30,10 +40,12 @@ export class TimestampGuard extends StampedGuard {
   }
 
   write(space: Space, key: Key): boolean {
+    if (this.released) return this.startAgain();
     const { marks, stamps } = this.stamping;
     const others = marks.conflicts(this, space, key, WRITE);
     if (stamps.used(space, key, this.begunAt) > this.begunAt) return this.restart();
-    if (others.some((other) => other.begunAt > this.begunAt)) return this.restart();
+    const younger = others.find((other) => other.begunAt > this.begunAt);
+    if (younger) return this.#loseTo(younger);
     const [writer] = marks.writers(this, space, key);
     if (writer) return this.sleepOn(writer);
     for (const reader of others) (this.#readers ??= new Set()).add(reader);
@@ -49,10 +61,23 @@ export class TimestampGuard extends StampedGuard {
     if (commit !== undefined) for (const reader of this.#readers ?? []) reader.overtake(commit);
     this.stamping.end(this, committed ? this.begunAt : undefined);
     this.wakeSleepers();
+    if (this.#beaten) for (const other of this.#beaten) other.contender.wake();
   }
 
   /** Whether it can go on although a younger one has overwritten what it is about to read. */
   protected readsOlderVersion(): boolean {
+    return false;
+  }
+
+  #loseTo(younger: TimestampGuard): false {
+    const { urgency } = this.contender;
+    if (!losers.has(urgency) || !losers.has(younger.contender.urgency)) {
+      losers.add(urgency);
+      return this.restart();
+    }
+    (younger.#beaten ??= []).push(this);
+    this.stamping.marks.release(this);
+    this.wakeSleepers();
     return false;
   }
 }

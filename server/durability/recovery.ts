@@ -106,7 +106,7 @@ class LogReader {
 }
 
 function judgeTail(file: Buffer, path: string, { salt, offset }: LogEnd, next: number): Recovered["tail"] {
-  const torn = file.subarray(offset).some((byte) => byte !== 0);
+  const torn = !isAllZeros(file.subarray(offset));
   const stray = readBlock(file, offset, salt, 1, Infinity);
   if (stray) throw damaged(path, offset, `a block starts at record ${stray.firstRecord}, where ${next} should follow`);
   for (let at = offset + 1; torn && at < file.length; at++) {
@@ -115,4 +115,8 @@ function judgeTail(file: Buffer, path: string, { salt, offset }: LogEnd, next: n
     }
   }
   return { path, offset, bytes: file.length - offset, torn };
+}
+
+function isAllZeros(bytes: Buffer): boolean {
+  return bytes[0] === 0 && bytes.subarray(1).equals(bytes.subarray(0, -1));
 }
