@@ -11,11 +11,22 @@ import {
 import { encodeValue } from "../proto/encode-value.js";
 import { ACTIONS, wire } from "../proto/messages.js";
 import type { Cancelled, Committed, Outcome, Unknown } from "../proto/outcomes.js";
-import type { Changes, Key, NewRow, ReadRow, Resolve, ScanOptions, TableRef } from "../proto/tables.js";
+import type {
+  Changes,
+  ExportPage,
+  Key,
+  NewRow,
+  ReadRow,
+  Resolve,
+  Row,
+  ScanOptions,
+  TableRef,
+} from "../proto/tables.js";
 import type { App, Declarations, Operation, Procedure, Tx } from "../proto/tx.js";
 import { fetchBackup } from "./backup.js";
 import { ClientTransaction, encodeOperands, targetOf } from "./client-transaction.js";
 import type { Dispatcher } from "./dispatcher.js";
+import { fetchPages } from "./export.js";
 import { type RowSource, streamRows } from "./import.js";
 import { Inquiry, Pending } from "./pending.js";
 import { checkTiming, type Timing, TIMING_OPTIONS } from "./timing.js";
@@ -174,6 +185,25 @@ export class Database<A extends App = App> {
   }
 
   /**
+   * Gives one snapshot of a table to `write`, a page at a time, in key order and whatever the rows' age. The value is
+   * their count. Unless the outcome is `committed` some are missing. The defaults are those of an import.
+   */
+  export<T extends Ref<A>>(
+    table: T,
+    write: (page: ExportPage<Row<Of<A, T>>>) => unknown,
+    timing?: Timing,
+  ): Promise<Outcome<number>>;
+  export(table: unknown, write: (page: never) => unknown, timing: unknown = NO_TIMING): Promise<Outcome> {
+    return this.#submit(() => {
+      checkTiming(timing);
+      if (typeof write !== "function") throw invalidArgument("write", "a function", write);
+      return this.#stream(wire.Action.EXPORT, targetOf(table), timing, (send) =>
+        fetchPages(() => send(NO_BYTES), write as (page: ExportPage) => unknown),
+      );
+    });
+  }
+
+  /**
    * Gives one snapshot of everything to `write`, a piece at a time, as a file that `duedb restore` takes. The value is
    * its size in bytes. Unless the outcome is `committed` the file is not whole. The defaults are those of an import.
    */
@@ -226,7 +256,7 @@ export class Database<A extends App = App> {
     return new ClientTransaction(
       (_, send) => body((args) => send(action, args)),
       { action, target, args: NO_BYTES },
-      action === wire.Action.BACKUP,
+      action !== wire.Action.IMPORT,
       { ...timing, priority: timing.priority ?? 0 },
       DURATION_MS_MAX,
       this.#dispatcher.rollBack,

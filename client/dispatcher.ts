@@ -20,6 +20,7 @@ const QUEUED_MAX = 10_000;
 const OFFLINE_RETRY_MS = DELAY_MS_MAX / 2;
 const BACKSTOP_MS = 100;
 const DOUBTS_REMEMBERED = 10_000;
+const STREAMS = [wire.Action.IMPORT, wire.Action.EXPORT, wire.Action.BACKUP];
 
 export interface DispatcherOptions extends LinkOptions {
   readonly graceMs: number;
@@ -89,7 +90,7 @@ export class Dispatcher implements LinkListener {
     for (const pending of this.#inFlight.values()) {
       if (pending.mayCommit) {
         this.#doubt(pending);
-      } else if (pending.action === wire.Action.IMPORT || pending.action === wire.Action.BACKUP) {
+      } else if (STREAMS.includes(pending.action)) {
         // What has been streamed cannot be streamed again.
         this.#giveUp(pending);
       } else {

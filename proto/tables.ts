@@ -102,3 +102,9 @@ export type Resolve<Known extends Table, Ref> = Ref extends Table
   : string extends Known["name"]
     ? Table
     : Extract<Known, { name: Ref }>;
+
+/** Some rows of an export. Every page has the same columns. */
+export interface ExportPage<Rows = Record<string, unknown>> {
+  columns: { name: string; type: BaseType }[];
+  rows: Rows[];
+}

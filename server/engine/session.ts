@@ -24,6 +24,7 @@ import { Access } from "./access.js";
 import { BackupWork } from "./backup-work.js";
 import { storageFailed } from "./core.js";
 import type { Engine } from "./engine.js";
+import { ExportWork } from "./export-work.js";
 import { ImportWork } from "./import-work.js";
 import type { ReceiptBook } from "./receipts.js";
 import { operationOf, RemoteWork, type StepReplies } from "./remote-work.js";
@@ -229,6 +230,8 @@ export class Session {
       work = new RemoteWork(core, this.replies, number, access, works.clientTransactionCost, priority);
     } else if (request.action === wire.Action.IMPORT) {
       work = new ImportWork(core, this.replies, number, request.target);
+    } else if (request.action === wire.Action.EXPORT) {
+      work = new ExportWork(core, this.replies, number, request.target);
     } else if (request.action === wire.Action.BACKUP) {
       work = new BackupWork(core, this.replies, number);
     } else {
