@@ -31,6 +31,7 @@ class IntervalGuard extends StampedGuard {
   readonly #later = new Set<IntervalGuard>();
   #stamp = NaN;
   #waiting = false;
+  #thrown = false;
 
   constructor(
     private readonly stamping: Stamping<IntervalGuard>,
@@ -80,6 +81,10 @@ class IntervalGuard extends StampedGuard {
     return false;
   }
 
+  onThrown(): void {
+    this.#thrown = true;
+  }
+
   onDemoted(): void {
     this.wakeSleepers();
   }
@@ -107,7 +112,7 @@ class IntervalGuard extends StampedGuard {
   #pushed(other: IntervalGuard): [low: number, high: number] {
     return [
       this.#later.has(other) ? Math.max(other.#low, this.#stamp) : other.#low,
-      this.#earlier.has(other) ? Math.min(other.#high, this.#stamp) : other.#high,
+      this.#earlier.has(other) && !this.#thrown ? Math.min(other.#high, this.#stamp) : other.#high,
     ];
   }
 

@@ -61,6 +61,8 @@ export interface Guard {
   end(committed: boolean, commit: number | undefined): void;
   /** The body says that it has done most of its work. */
   protect?(): void;
+  /** Under a protocol with `openSnapshot`, an attempt whose body has thrown goes on to commit, without its writes. */
+  onThrown?(): void;
   /** The attempt's urgency has dropped, because it is soft and late. */
   onDemoted?(): void;
   /** Which commits' versions the attempt reads. Without this it reads the newest. */

@@ -76,7 +76,7 @@ export class Transaction extends Job {
         this.core.scheduler.proceed();
       },
       (error: unknown) => {
-        if (!attempt.ended) this.fail(error);
+        if (!attempt.ended) this.#failOnReads(attempt, error);
         this.core.scheduler.proceed();
       },
     );
@@ -97,9 +97,9 @@ export class Transaction extends Job {
     this.#abort({ status: "cancelled" });
   }
 
-  fail(thrown: unknown): void {
+  fail(thrown: unknown, readsStand = false): void {
     this.core.logger.debug({ err: thrown }, "a transaction failed");
-    this.#rollBack({ status: "failed", error: toFailure(thrown) });
+    this.#rollBack({ status: "failed", error: toFailure(thrown) }, readsStand);
   }
 
   endAsStale(stale: Stale): void {
@@ -155,11 +155,22 @@ export class Transaction extends Job {
     this.#answerAfter(commit ?? newestSeen, { status: "committed", value, receipt: receipt !== undefined }, wrote);
   }
 
+  /**
+   * Where stamps decide, a later commit could go before what the body saw, and "not enough money" would then tell of a
+   * state that never was. So there its reads take a place in the order, as those of a commit do.
+   */
+  #failOnReads(attempt: Attempt, thrown: unknown): void {
+    if (!this.core.protocol.openSnapshot) return this.fail(thrown);
+    const { guard } = attempt.workspace;
+    guard.onThrown?.();
+    attempt.conclude(() => (guard.mayCommit() ? this.fail(thrown, true) : BLOCKED));
+  }
+
   /** The verdict can tell of what was read, as "not enough money" does. */
-  #rollBack(verdict: Verdict): void {
+  #rollBack(verdict: Verdict, readsStand = false): void {
     const attempt = this.#attempt!;
     this.core.scheduler.finish(this);
-    attempt.end(false);
+    attempt.end(readsStand);
     this.#answerAfter(attempt.workspace.newestSeen, verdict, false);
   }
 

@@ -71,6 +71,14 @@ describe.each(["timestamp", "multiversion", "intervals"] as const)("under %s a s
   });
 });
 
+test.each(["timestamp", "multiversion", "intervals"] as const)(
+  "under %s no commit goes before what a body saw when it threw",
+  async (variant) => {
+    const played = await under(variant, "r1[x] w2[x=2] c2 r3[x] r3[y] a3 w1[y=1] c1");
+    expect([played.seen[3], played.tickets[3].status, played.restarts]).toEqual([[2, 0], "failed", { 1: 1 }]);
+  },
+);
+
 describe("under intervals", () => {
   // Forward validation restarts every running reader of what a commit writes.
   test.each([

@@ -44,7 +44,10 @@ test("at twice the capacity about half miss, and it is the lower priority that d
 });
 
 test("conflicts show as blocked time under locking, and as restarts under intervals", async () => {
-  const [locking, optimistic] = [await measure(CONTENDED, "two-phase", 1), await measure(CONTENDED, "intervals:commit", 1)];
+  const [locking, optimistic] = [
+    await measure(CONTENDED, "two-phase", 1),
+    await measure(CONTENDED, "intervals:commit", 1),
+  ];
   expect(locking.blockedMs!.mean).toBeGreaterThan(1);
   expect(optimistic.blockedMs!.mean).toBe(0);
   expect(optimistic.restarts!.mean).toBeGreaterThan(0.1);

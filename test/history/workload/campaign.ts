@@ -31,15 +31,11 @@ const OWN_PATHS: Record<ProtocolName, string[]> = {
   timestamp: [WAITS, OWN],
 };
 
-/** These keep no stamp for an attempt that threw, so a later commit may take a place that its error had ruled out. */
-const STAMPING: readonly ProtocolName[] = ["intervals", "multiversion", "timestamp"];
-
 const nameOf = (variant: VariantName) => variant.split(":")[0] as ProtocolName;
 
 /** Every protocol is held to real-time order, although only `integrated` promises it. */
 export function trySeed(variant: VariantName, seed: number, tally: Tally): Promise<Fault | undefined> {
-  const demands = { realTime: true, errors: !STAMPING.includes(nameOf(variant)) };
-  return findFault(plan(seed), protocolFactory(variant), demands, tally);
+  return findFault(plan(seed), protocolFactory(variant), { realTime: true, errors: true }, tally);
 }
 
 export function describeFault(variant: VariantName, seed: number, { kind, explanation }: Fault) {

@@ -87,6 +87,7 @@ export function watched(factory: ProtocolFactory, watcher: Watcher): ProtocolFac
           act(() => guard.end(committed, commit));
         },
         protect: () => guard.protect?.(),
+        onThrown: () => guard.onThrown?.(),
         onDemoted() {
           watcher.onDemoted?.(attempt);
           act(() => guard.onDemoted?.());
