@@ -1,10 +1,13 @@
 import { checkDuration, checkOptions, invalidArgument, WITHIN_MS_DEFAULT } from "../proto/checks.js";
+import { DueError } from "../proto/errors.js";
 import type { App } from "../proto/tx.js";
 import { Database } from "./database.js";
 import { Dispatcher } from "./dispatcher.js";
 import { Link } from "./link.js";
 
 export interface ConnectOptions {
+  /** The secret of one of the server's tokens, if it has any. */
+  token?: string | undefined;
   /** The deadline of calls that give none. The default is 1,000. */
   withinMs?: number;
   /** For each try at connecting, however short the deadlines are. The default is 10,000. */
@@ -15,7 +18,7 @@ export interface ConnectOptions {
   heartbeatMs?: number;
 }
 
-const DEFAULTS: Required<ConnectOptions> = {
+const DEFAULTS: Required<Omit<ConnectOptions, "token">> = {
   withinMs: WITHIN_MS_DEFAULT,
   connectTimeoutMs: 10_000,
   graceMs: 1_000,
@@ -23,7 +26,7 @@ const DEFAULTS: Required<ConnectOptions> = {
 };
 
 /**
- * Connects, or throws `connect_failed`. From then on the client reconnects by itself, until it is closed.
+ * Connects, or throws `connect_failed` or `unauthorized`. From then on the client reconnects by itself, until it is closed.
  * Give the app's type, as in `connect<typeof app>()`, to have names, arguments and rows checked.
  */
 export async function connect<A extends App = App>(
@@ -31,9 +34,11 @@ export async function connect<A extends App = App>(
   options: ConnectOptions = {},
 ): Promise<Database<A>> {
   if (typeof url !== "string" || !/^wss?:\/\/./i.test(url)) throw invalidArgument("the URL", "ws://… or wss://…", url);
-  const names = Object.keys(DEFAULTS) as (keyof ConnectOptions)[];
-  checkOptions("the connection's options", options, names);
-  const settings = { ...DEFAULTS };
+  const names = Object.keys(DEFAULTS) as (keyof typeof DEFAULTS)[];
+  checkOptions("the connection's options", options, [...names, "token"]);
+  const { token } = options;
+  if (token !== undefined && typeof token !== "string") throw new DueError("invalid_argument", "token must be text");
+  const settings = { ...DEFAULTS, token };
   for (const name of names) settings[name] = checkDuration(name, options[name] ?? DEFAULTS[name]);
   // To some libraries 0 means "never". Here it would drop every connection at once.
   for (const name of ["connectTimeoutMs", "heartbeatMs"] as const) {

@@ -1,7 +1,7 @@
 // One connection, from its handshake to its loss: frames, the server's clock, and heartbeats.
 import { joinBytes } from "../proto/bytes.js";
 import { DueError, messageOf } from "../proto/errors.js";
-import { FRAME_BYTES_TARGET, fromWireError, wire, WIRE_VERSION } from "../proto/messages.js";
+import { FRAME_BYTES_TARGET, wire, WIRE_VERSION } from "../proto/messages.js";
 import { ClockOffset } from "./clock-offset.js";
 import { atEndOfTurn, nowUs, openSocket, type Socket } from "./runtime.js";
 
@@ -21,6 +21,7 @@ type Frame = wire.ClientFrame.$Properties;
 export interface LinkOptions {
   readonly connectTimeoutMs: number;
   readonly heartbeatMs: number;
+  readonly token?: string | undefined;
 }
 
 export interface LinkListener {
@@ -45,18 +46,25 @@ export class Link {
   #silentBeats = 0;
   #heartbeat: ReturnType<typeof setInterval> | undefined;
 
-  private constructor(private readonly socket: Socket) {
-    socket.onopen = () => this.#write({ hello: { version: WIRE_VERSION, keepReceipts: true } });
+  private constructor(
+    private readonly socket: Socket,
+    token: string | undefined,
+  ) {
+    socket.onopen = () => this.#write({ hello: { version: WIRE_VERSION, keepReceipts: true, token } });
     socket.onmessage = ({ data }) => this.#onMessage(data);
     socket.onerror = ({ message }) => this.#lose(message || "the connection failed");
     socket.onclose = ({ code, reason }) => this.#lose(reason || `the connection closed with code ${code}`);
   }
 
-  /** Throws `connect_failed`. Call {@link listen} as soon as it resolves. */
-  static async open(url: string, { connectTimeoutMs, heartbeatMs }: LinkOptions, signal?: AbortSignal): Promise<Link> {
+  /** Throws `connect_failed` or `unauthorized`. Call {@link listen} as soon as it resolves. */
+  static async open(
+    url: string,
+    { connectTimeoutMs, heartbeatMs, token }: LinkOptions,
+    signal?: AbortSignal,
+  ): Promise<Link> {
     let link: Link;
     try {
-      link = new Link(await openSocket(url));
+      link = new Link(await openSocket(url), token);
     } catch (cause) {
       throw new DueError("connect_failed", `cannot connect to ${url}: ${messageOf(cause)}`, { cause });
     }
@@ -66,7 +74,7 @@ export class Link {
     const error = await new Promise<DueError | undefined>((settle) => (link.#handshake = { pongs: 0, settle }));
     clearTimeout(timer);
     signal?.removeEventListener("abort", giveUp);
-    if (error) throw new DueError("connect_failed", `cannot connect to ${url}: ${error.message}`);
+    if (error) throw new DueError(error.code, `cannot connect to ${url}: ${error.message}`);
     if (!link.#lost) link.#heartbeat = setInterval(() => link.#beat(), heartbeatMs);
     return link;
   }
@@ -102,7 +110,7 @@ export class Link {
 
   /** Rides on a later frame, since a frame of its own for each reply would double the traffic. */
   settle(request: number): void {
-    if (this.#settled.push(request) === SETTLED_MAX) this.#open(0);
+    if (this.#settled.push(request) % SETTLED_MAX === 0) this.#open(0);
   }
 
   async close(inDoubt: boolean): Promise<void> {
@@ -131,10 +139,11 @@ export class Link {
     const frame = this.#frame;
     if (!frame) return;
     const room = Math.floor((this.welcome.frameBytesMax - this.#frameBytes) / 8) - 2;
-    if (this.#settled.length > 0) frame.settled = this.#settled.splice(0, room);
+    if (this.#settled.length > 0) frame.settled = this.#settled.splice(0, Math.min(room, 4 * SETTLED_MAX));
     this.#frame = undefined;
     this.#frameBytes = this.#frameMessages = 0;
     this.#write(frame);
+    if (this.#settled.length >= SETTLED_MAX) atEndOfTurn(() => this.#open(0));
   };
 
   #write(frame: Frame): void {
@@ -163,7 +172,7 @@ export class Link {
     } catch {
       return this.#lose("the server does not speak duedb's protocol");
     }
-    if (frame.fatal) return this.#lose(fromWireError(frame.fatal).message);
+    if (frame.fatal) return this.#lose(frame.fatal.message, frame.fatal.code === "unauthorized");
     this.#silentBeats = 0;
     if (this.congested) this.congested = this.socket.bufferedAmount > UNSENT_BYTES_MAX;
     if (frame.pong !== null) this.offset.onPong(frame.pong, frame.sentAtUs, arrivedAtUs);
@@ -196,13 +205,13 @@ export class Link {
     }
   }
 
-  #lose(why: string): void {
+  #lose(why: string, unauthorized = false): void {
     if (this.#lost) return;
     this.#lost = true;
     clearInterval(this.#heartbeat);
     if (this.socket.terminate) this.socket.terminate();
     else this.socket.close();
-    this.#handshake?.settle(new DueError("connect_failed", why));
+    this.#handshake?.settle(new DueError(unauthorized ? "unauthorized" : "connect_failed", why));
     this.#listener?.onLost();
   }
 }

@@ -57,8 +57,15 @@ export function checkChoice<Choice extends string>(what: string, value: unknown,
 }
 
 export function checkName(what: string, name: unknown): string {
-  if (typeof name === "string" && name !== "" && name.length <= ID_LENGTH_MAX && name.isWellFormed()) return name;
-  throw invalidArgument(what, `well-formed text of 1 to ${ID_LENGTH_MAX} characters`, name);
+  if (
+    typeof name === "string" &&
+    name !== "" &&
+    name.length <= ID_LENGTH_MAX &&
+    name.isWellFormed() &&
+    !name.includes("\0")
+  )
+    return name;
+  throw invalidArgument(what, `well-formed text of 1 to ${ID_LENGTH_MAX} characters, with no NUL`, name);
 }
 
 export function checkOwnId(id: unknown): string {

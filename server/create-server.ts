@@ -12,6 +12,8 @@ import { openNodeDisk } from "./durability/node-disk.js";
 import { type Engine, openEngine } from "./engine/engine.js";
 import { type Limits, withDefaultLimits } from "./engine/limits.js";
 import type { Logger } from "./engine/logger.js";
+import { ACCESS_OPTIONS, type AccessOptions } from "./gateway/access-options.js";
+import { Door } from "./gateway/door.js";
 import { Gateway } from "./gateway/gateway.js";
 import { checkLogger, createLogger } from "./logging.js";
 import { systemClock } from "./scheduler/clock.js";
@@ -19,8 +21,9 @@ import { SCHEDULER_NAMES, type SchedulerName } from "./scheduler/urgency.js";
 import { type Plan, PLAN_OPTIONS, type PlanOptions, planTasks, timesOf } from "./tasks/plan.js";
 import { type TaskReport, TaskRuntime } from "./tasks/task-runtime.js";
 import type { Launch } from "./tasks/worker.js";
+import { startWatchdog } from "./watchdog.js";
 
-export interface ServerOptions extends PlanOptions {
+export interface ServerOptions extends AccessOptions, PlanOptions {
   /**
    * An app, or the path or URL of a module whose default export is one. An app with tasks has to be given as a module.
    * Without one, the server has the stored tables and no procedures.
@@ -28,7 +31,7 @@ export interface ServerOptions extends PlanOptions {
   app?: App | string | URL;
   /** The data folder, which is created if need be. The default is `duedb-data`. */
   data?: string;
-  /** The default is 127.0.0.1. */
+  /** The default is 127.0.0.1. Beyond the loopback it needs `tokens` or `allowAnonymous`. */
   host?: string;
   /** The default is 7400, and 0 takes any free port. */
   port?: number;
@@ -61,7 +64,8 @@ export const DEFAULTS = {
   durability: "sync",
 } as const;
 
-type Settings = Required<Omit<ServerOptions, "app" | "protocol" | "conflictPolicy" | keyof PlanOptions>> & {
+type Settings = Required<Pick<ServerOptions, "data" | "port" | "scheduler" | "durability" | "logger">> & {
+  door: Door;
   app: App;
   plan: Plan;
   launch: Launch;
@@ -73,7 +77,7 @@ type Settings = Required<Omit<ServerOptions, "app" | "protocol" | "conflictPolic
 export async function createServer(options: ServerOptions = {}): Promise<Server> {
   const settings = await toSettings(options);
   const { protocol, scheduler, durability, logger } = settings;
-  const gateway = await Gateway.listen(settings.host, settings.port);
+  const gateway = await Gateway.listen(settings.door, settings.port, settings.limits);
   let folder: Folder | undefined;
   let engine: Engine | undefined;
   let tasks: TaskRuntime;
@@ -87,16 +91,18 @@ export async function createServer(options: ServerOptions = {}): Promise<Server>
     await gateway.close();
     throw error;
   }
-  gateway.serve(engine, { protocol, scheduler, durability }, logger);
+  gateway.serve(engine, { protocol, scheduler, durability });
+  const stopWatchdog = startWatchdog(engine);
 
   const { url } = gateway;
   const data = folder?.disk.pathOf("");
   const modes = `scheduler ${scheduler}, protocol ${protocol}, durability ${durability}`;
   logger.info({ url, data, scheduler, protocol, durability }, `serving ${url} (${modes}${data ? `, in ${data}` : ""})`);
+  if (gateway.isExposed) logger.warn({ url }, "without TLS, tokens and data cross the network in the clear");
 
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
-    await Promise.all([gateway.close(), tasks.close()]);
+    await Promise.all([gateway.close(), tasks.close(), stopWatchdog()]);
     await engine.close().finally(folder?.unlock);
   };
   return { url, taskReport: () => tasks.report(), close: () => (closing ??= close()) };
@@ -107,6 +113,7 @@ async function toSettings(options: ServerOptions): Promise<Settings> {
     "app",
     ...Object.keys(DEFAULTS),
     "conflictPolicy",
+    ...ACCESS_OPTIONS,
     ...PLAN_OPTIONS,
     "limits",
     "logger",
@@ -121,7 +128,7 @@ async function toSettings(options: ServerOptions): Promise<Settings> {
     plan: planTasks(timesOf(app.tasks), options),
     launch,
     data,
-    host: checkName("host", host),
+    door: new Door(options, checkName("host", host), Object.keys(app.procedures)),
     port,
     protocol: toVariant(options),
     scheduler: checkChoice("scheduler", options.scheduler ?? DEFAULTS.scheduler, SCHEDULER_NAMES),

@@ -5,4 +5,5 @@ export type { App, Procedure, ProcedureOptions, Task, TaskContext, TaskOptions, 
 export { createServer, type Server, type ServerOptions } from "./create-server.js";
 export { defineApp, procedure, table, task } from "./engine/app.js";
 export type { Limits } from "./engine/limits.js";
+export type { Token } from "./gateway/access-options.js";
 export type { TaskReport } from "./tasks/task-runtime.js";

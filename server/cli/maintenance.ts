@@ -2,15 +2,15 @@ import { Command } from "commander";
 import { connect } from "../../client/index.js";
 import { DEFAULTS } from "../create-server.js";
 import { backUp, check, type DataReport, restore } from "../maintenance.js";
+import { type ServerFlags, withServerOptions } from "./server-options.js";
 
 export function backupCommand(): Command {
-  return new Command("backup")
+  return withServerOptions(new Command("backup"))
     .description("save one snapshot of a running server to a new file")
     .argument("<file>", "where to save it")
-    .option("--url <url>", "the server", `ws://${DEFAULTS.host}:${DEFAULTS.port}`)
     .option("--json", "print the result as JSON")
-    .action(async (file: string, { url, json }: { url: string; json?: true }) => {
-      const db = await connect(url);
+    .action(async (file: string, { url, token, json }: ServerFlags & { json?: true }) => {
+      const db = await connect(url, { token });
       const saved = await backUp(db, file).finally(() => db.close());
       console.log(json ? JSON.stringify(saved) : `saved ${saved.bytes.toLocaleString("en")} bytes to ${saved.path}`);
     });

@@ -1,15 +1,16 @@
 import { Command, Option } from "commander";
+import { checkChoice } from "../../proto/checks.js";
 import { CONFLICT_POLICIES, CONFLICT_POLICY_DEFAULT } from "../concurrency/intervals.js";
 import { PROTOCOL_NAMES } from "../concurrency/protocols.js";
 import { createServer, DEFAULTS, type ServerOptions } from "../create-server.js";
 import { DURABILITIES } from "../durability/log.js";
 import { createLogger, LOG_LEVELS, type LogLevel } from "../logging.js";
 import { SCHEDULER_NAMES } from "../scheduler/urgency.js";
-import type { PlanOptions } from "../tasks/plan.js";
 import { wholeNumber } from "./command-line.js";
 import { planOptions } from "./plan.js";
+import { gatherSettings, limitOption, listOption, readSettingFile, withSettings } from "./settings.js";
 
-type Flags = Pick<ServerOptions, keyof typeof DEFAULTS | "conflictPolicy" | keyof PlanOptions> & { logLevel: LogLevel };
+type Settings = Omit<ServerOptions, "tls" | "logger"> & { logLevel: LogLevel; tlsCert?: string; tlsKey?: string };
 
 /** The flags that choose how a server works. The load generator has them too, for the server that it starts. */
 export function modeOptions(): Option[] {
@@ -31,16 +32,28 @@ export function serveCommand(): Command {
     .option("--host <host>", "the address to listen on", DEFAULTS.host)
     .option("--port <number>", "the port to listen on; 0 takes any free one", wholeNumber(0, 65_535), DEFAULTS.port);
   for (const option of [...modeOptions(), ...planOptions()]) command.addOption(option);
-  return command
-    .addOption(new Option("--log-level <level>", "debug adds procedures' errors").choices(LOG_LEVELS).default("info"))
-    .action(serve);
+  command
+    .option("--tls-cert <file>", "a certificate chain in PEM form; clients then use wss://")
+    .option("--tls-key <file>", "its private key")
+    .option("--allow-anonymous", "serve beyond the loopback without tokens")
+    .addOption(listOption("--allow-origin <origin>", "let the web pages of this origin connect"))
+    .addOption(listOption("--allow-host <name>", "let browsers reach the server by this name"))
+    .addOption(limitOption())
+    .addOption(new Option("--log-level <level>", "debug adds procedures' errors").choices(LOG_LEVELS).default("info"));
+  return withSettings(command).action((app: string | undefined) => {
+    return serve({ ...gatherSettings(command, process.env), ...(app !== undefined && { app }) } as Settings);
+  });
 }
 
-async function serve(app: string | undefined, { logLevel, ...options }: Flags): Promise<void> {
-  const logger = createLogger(logLevel, process.stdout);
+async function serve({ logLevel, tlsCert, tlsKey, ...options }: Settings): Promise<void> {
+  const logger = createLogger(checkChoice("logLevel", logLevel, LOG_LEVELS), process.stdout);
+  const tls =
+    (tlsCert ?? tlsKey) === undefined
+      ? undefined
+      : { cert: readSettingFile("the TLS certificate", tlsCert), key: readSettingFile("the TLS key", tlsKey) };
   // From before the start-up line, since whoever waits for that line may send a signal at once.
   const stopping = stopRequest();
-  const server = await Promise.race([createServer({ ...options, app, logger }), stopping.then(() => undefined)]);
+  const server = await Promise.race([createServer({ ...options, tls, logger }), stopping.then(() => undefined)]);
   // Recovery can be long, and is as safe to cut short as it is after a crash.
   if (!server) process.exit(0);
 

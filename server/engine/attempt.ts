@@ -11,6 +11,7 @@ import type { Alteration } from "./alteration.js";
 import { type Core, storageFailed } from "./core.js";
 import { Freshness } from "./freshness.js";
 import { planStep } from "./operations.js";
+import type { Rights } from "./rights.js";
 import type { Staging } from "./staging.js";
 import { BLOCKED, PAUSED, type Step } from "./step.js";
 import type { Transaction } from "./transaction.js";
@@ -42,14 +43,14 @@ export class Attempt implements Contender {
     transaction: Transaction,
   ) {
     this.#transaction = transaction;
-    const { store, protocol, limits } = core;
+    const { store, protocol, intake } = core;
     const asOf = transaction.mayWrite && !core.log.failed ? LATEST : snapshotCommit(core);
     const guarded = asOf === LATEST && !transaction.work.unguarded;
     if (asOf !== LATEST) this.#snapshot = store.pin(asOf);
     else if (guarded && protocol.openSnapshot) this.#snapshot = store.pin(store.durable);
     const guard = guarded ? protocol.begin(this) : UNGUARDED;
     const freshness = new Freshness(core.clock, transaction.ageRules, transaction);
-    this.workspace = new Workspace(guard, new WriteSet(limits.rowsWritten), asOf, freshness);
+    this.workspace = new Workspace(guard, new WriteSet(intake), asOf, freshness);
   }
 
   get priority(): number {
@@ -58,6 +59,10 @@ export class Attempt implements Contender {
 
   get claim(): Claim | undefined {
     return this.#transaction.work.claim;
+  }
+
+  get rights(): Rights | undefined {
+    return this.#transaction.caller.rights;
   }
 
   get urgency(): Urgency {
@@ -91,6 +96,7 @@ export class Attempt implements Contender {
   /** The way to every table. From here on, the attempt restarts if the table is altered. */
   table(name: string, writing: boolean): StoredTable {
     const { store, log } = this.core;
+    if (writing) this.rights?.require("write", "a write");
     this.workspace.noteSeen(store.changedAt);
     const table = store.table(name);
     this.#transaction.work.access.check(table, writing);

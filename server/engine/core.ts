@@ -6,6 +6,8 @@ import type { Clock } from "../scheduler/clock.js";
 import type { Chore, Scheduler } from "../scheduler/scheduler.js";
 import type { Store } from "../storage/store.js";
 import type { Write } from "../storage/table.js";
+import type { Activity } from "./activity.js";
+import type { Intake } from "./intake.js";
 import type { Limits } from "./limits.js";
 import type { Logger } from "./logger.js";
 
@@ -16,6 +18,8 @@ export interface Core {
   readonly scheduler: Scheduler;
   readonly protocol: Protocol;
   readonly store: Store;
+  readonly intake: Intake;
+  readonly activity: Activity;
   /** The names of the tables that the app defines. */
   readonly appTables: ReadonlySet<string>;
   readonly log: Log;

@@ -1,6 +1,6 @@
 // Puts the engine together: recovers the data, applies the app's tables, and takes work.
 import type { App } from "../../proto/tx.js";
-import type { Claim, ProtocolFactory } from "../concurrency/protocol.js";
+import type { ProtocolFactory } from "../concurrency/protocol.js";
 import { Checkpointer, type CheckpointHost } from "../durability/checkpointer.js";
 import type { Disk } from "../durability/disk.js";
 import { type Durability, Log, type LogHost } from "../durability/log.js";
@@ -10,8 +10,10 @@ import type { Clock } from "../scheduler/clock.js";
 import { Scheduler } from "../scheduler/scheduler.js";
 import type { SchedulerName } from "../scheduler/urgency.js";
 import { Store } from "../storage/store.js";
+import { AllowancePool } from "./allowance.js";
 import { planCatalogChanges } from "./catalog.js";
 import { type Core, storageFailed } from "./core.js";
+import { Intake } from "./intake.js";
 import type { Limits } from "./limits.js";
 import type { Logger } from "./logger.js";
 import { defineOutcomeTables, NamedOutcomes } from "./named-outcomes.js";
@@ -40,6 +42,7 @@ export interface Engine {
   readonly window: OutcomeWindow;
   readonly receipts: Receipts;
   readonly named: NamedOutcomes;
+  readonly inFlight: AllowancePool;
   readonly recovered: Recovered | undefined;
   /** Absent under `memory` durability. */
   readonly checkpointer: Checkpointer | undefined;
@@ -76,9 +79,7 @@ export async function openEngine(options: EngineOptions): Promise<Engine> {
   const writer = disk && new SegmentWriter(disk, Math.min(SEGMENT_BYTES_MAX, Math.ceil(limits.logBytes / 2)));
   if (recovered?.end) await writer!.resume(recovered.end);
   if (recovered) await tidyUp(disk, recovered);
-  const core = assemble(options, store, works.claims, writer, recovered?.lastRecord ?? 0, () =>
-    checkpointer?.startIfDue(),
-  );
+  const core = assemble(options, store, works, writer, recovered?.lastRecord ?? 0, () => checkpointer?.startIfDue());
   const { log } = core;
   const checkpointer = recovered && createCheckpointer(core, disk, receipts, recovered);
   const named = new NamedOutcomes(core, window, outcomeTables);
@@ -99,7 +100,7 @@ export async function openEngine(options: EngineOptions): Promise<Engine> {
     await checkpointer?.stop();
     await log.close();
   };
-  return { core, works, window, receipts, named, recovered, checkpointer, close };
+  return { core, works, window, receipts, named, inFlight: new AllowancePool(limits), recovered, checkpointer, close };
 }
 
 function createCheckpointer(core: Core, disk: Disk, receipts: Receipts, recovered: Recovered): Checkpointer {
@@ -122,7 +123,7 @@ function createCheckpointer(core: Core, disk: Disk, receipts: Receipts, recovere
 function assemble(
   options: EngineOptions,
   store: Store,
-  claims: Claim[],
+  { claims, activity }: Works,
   writer: SegmentWriter | undefined,
   lastRecord: number,
   onDurable: () => void,
@@ -143,6 +144,7 @@ function assemble(
   };
   const log = new Log(host, options.durability, writer, lastRecord);
   const protocol = options.protocol({ claims, lastCommit: () => log.last, defer: (chore) => scheduler.defer(chore) });
+  const intake = new Intake(store, limits);
   const appTables = new Set(options.app.tables.map(({ name }) => name));
-  return { clock, limits, scheduler, protocol, store, appTables, log, reclaim, logger, onBug };
+  return { clock, limits, scheduler, protocol, store, intake, activity, appTables, log, reclaim, logger, onBug };
 }

@@ -52,6 +52,7 @@ class ImportAlteration extends Alteration {
     try {
       const cells = table.schema.fromRow(row);
       const write: Write = { table, key: table.schema.primary.keyOf(cells), kind: "put", cells };
+      this.core.intake.admit(table, write.key, cells);
       load.add(write);
       this.#rows++;
       return write;

@@ -14,6 +14,7 @@ import { LATEST, type StoredTable, type Write } from "../storage/table.js";
 import { NOT_FOUND } from "../storage/tree.js";
 import { type Core, publish, storageFailed } from "./core.js";
 import type { OutcomeWindow } from "./outcome-window.js";
+import { unscoped } from "./rights.js";
 
 /** With ten million ids expired, about one fresh id in twenty-five passes for an expired one. */
 const FILTER_BLOCKS = 2 ** 17;
@@ -105,7 +106,8 @@ export class NamedOutcomes {
       const recorded = this.recorded(id);
       if (recorded) return finish(recorded);
       const recent = sentMsAgo !== null && !this.window.hasPassed(askedAtMs - sentMsAgo - 1);
-      if (!recent && this.#mark(id).wasSet) return finish({ status: "failed", error: this.window.expired(id) });
+      if (!recent && this.#mark(id).wasSet)
+        return finish({ status: "failed", error: this.window.expired(unscoped(id)) });
       if (this.core.log.failed) return finish({ status: "failed", error: storageFailed() });
       this.core.log.whenDurable(publish(this.core, [this.row(id, null)]), (durable) => {
         finish(durable ? { status: "cancelled" } : { status: "failed", error: storageFailed() });

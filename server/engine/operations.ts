@@ -17,7 +17,7 @@ export function planStep(
   second: unknown,
 ): Step {
   const { schema } = table;
-  if (operation === "scan") return stepThrough(scan(workspace, table, planScan(schema, first), limits.rowsScanned));
+  if (operation === "scan") return stepThrough(scan(workspace, table, planScan(schema, first), limits));
   if (operation === "insert" || operation === "put") {
     const row = schema.fromRow(first);
     const key = schema.primary.keyOf(row);

@@ -32,11 +32,11 @@ export class Receipts {
 
   constructor(private readonly window: OutcomeWindow) {}
 
-  /** The session and request that an id stands for, if the session is still known. */
-  find(id: string): { book: ReceiptBook; request: number } | undefined {
+  /** The session and request that an id stands for, if the session is still known and is this owner's. */
+  find(id: string, owner: string): { book: ReceiptBook; request: number } | undefined {
     const [, token = "", request] = AUTOMATIC_ID.exec(id) ?? [];
     const book = this.#byToken.get(token);
-    return book && { book, request: Number(request) };
+    return book?.owner === owner ? { book, request: Number(request) } : undefined;
   }
 
   idPrefix({ token }: ReceiptBook): string {

@@ -49,8 +49,12 @@ export class RemoteWork implements Work {
     this.replies.restart(this.request, ++this.#attemptNumber);
   }
 
+  wants(step: wire.Step): boolean {
+    return step.attempt === this.#attemptNumber;
+  }
+
   receive(step: wire.Step): void {
-    if (step.attempt !== this.#attemptNumber) return;
+    if (!this.wants(step)) return;
     if (!this.#running) {
       this.#early.push(step);
     } else if (step.action === wire.Action.COMMIT) {

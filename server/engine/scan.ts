@@ -4,13 +4,17 @@ import { spaceOf } from "../concurrency/protocol.js";
 import { Heap } from "../scheduler/heap.js";
 import type { Cell } from "../storage/cells.js";
 import { type IndexKey, type KeyRange, successor } from "../storage/keys.js";
+import { looseBytes } from "../storage/memory-gauge.js";
 import type { ScanPlan } from "../storage/ranges.js";
 import type { StoredTable, Write } from "../storage/table.js";
 import type { Entries } from "../storage/tree.js";
+import { checkHeap } from "./intake.js";
+import type { Limits } from "./limits.js";
 import { BLOCKED, type Routine } from "./step.js";
 import type { Workspace } from "./workspace.js";
 
 const BATCH_ENTRIES = 64;
+const BATCHES_PER_HEAP_CHECK = 64;
 
 /** A row that the scanning transaction has written, under its key in the scanned index. */
 interface OwnRow {
@@ -132,20 +136,25 @@ export class Cursor {
 }
 
 /** `tx.scan`. A row that is skipped for its age does not count toward the limit. */
-export function* scan(workspace: Workspace, table: StoredTable, plan: ScanPlan, rowsMax: number): Routine<unknown[]> {
+export function* scan(workspace: Workspace, table: StoredTable, plan: ScanPlan, limits: Limits): Routine<unknown[]> {
   const { freshness } = workspace;
   const aged = freshness.applies(table);
   const cursor = new Cursor(workspace, table, { ...plan, limit: Infinity });
   const rows: unknown[] = [];
-  for (let batch; (batch = yield* cursor.next(plan.limit - rows.length));) {
+  let bytes = 0;
+  for (let batch, batches = 1; (batch = yield* cursor.next(plan.limit - rows.length)); batches++) {
     for (const [at, cells] of batch.rows.entries()) {
       const sampledAtMs = batch.sampledAtMs[at]!;
+      bytes += looseBytes(cells);
       if (!aged) rows.push(table.schema.toRow(cells));
       else if (freshness.admit(table, cells, sampledAtMs)) rows.push(freshness.toRow(table, cells, sampledAtMs));
     }
-    if (rows.length > rowsMax) {
-      throw new DueError("limit_exceeded", `a scan may return at most ${rowsMax} rows; page through with limit`);
+    const { rowsScanned, bytesScanned } = limits;
+    if (rows.length > rowsScanned || bytes > bytesScanned) {
+      const most = bytes > bytesScanned ? `${bytesScanned} bytes (bytesScanned)` : `${rowsScanned} rows (rowsScanned)`;
+      throw new DueError("limit_exceeded", `a scan may return at most ${most}; page through with limit`);
     }
+    if (batches % BATCHES_PER_HEAP_CHECK === 0) checkHeap();
   }
   return rows;
 }

@@ -54,7 +54,9 @@ class SchemaAlteration extends Alteration {
 /** Has to be all that its transaction does. It takes effect at the commit point. */
 export function* changeSchema(attempt: Attempt, change: SchemaChange): Routine<void> {
   const { core, workspace } = attempt;
+  attempt.rights?.require("admin", "a change of schema");
   if (core.log.failed) throw storageFailed();
+  if (/^(create|add)/.test(change.kind)) core.intake.memory.admitSchemaGrowth();
   try {
     yield* new SchemaAlteration(core, attempt, change).prepare();
   } finally {

@@ -16,19 +16,20 @@ import { decodeValue } from "../../proto/decode-value.js";
 import { DueError } from "../../proto/errors.js";
 import { onStaleOf, toNumber, wire } from "../../proto/messages.js";
 import type { Verdict } from "../../proto/outcomes.js";
-import type { OnStale } from "../../proto/tx.js";
-import type { Receipt } from "../durability/records.js";
 import { Share } from "../scheduler/job.js";
-import type { Write } from "../storage/table.js";
 import { Access } from "./access.js";
+import { Allowance, MESSAGE_BYTES } from "./allowance.js";
 import { BackupWork } from "./backup-work.js";
+import { Call, type CallOwner } from "./call.js";
 import { storageFailed } from "./core.js";
 import type { Engine } from "./engine.js";
 import { ExportWork } from "./export-work.js";
 import { ImportWork } from "./import-work.js";
 import type { ReceiptBook } from "./receipts.js";
 import { operationOf, RemoteWork, type StepReplies } from "./remote-work.js";
-import { type Caller, Transaction, type Work } from "./transaction.js";
+import { Rights } from "./rights.js";
+import type { Work } from "./transaction.js";
+import type { ProcedureWork } from "./works.js";
 
 export interface Replies extends StepReplies {
   reply(request: number, verdict: Verdict): void;
@@ -36,64 +37,11 @@ export interface Replies extends StepReplies {
 
 const CANCELS_PER_CHORE = 64;
 
-/** A request between its arrival and its reply. */
-class Call implements Caller {
-  transaction: Transaction | undefined = undefined;
-  cancelled = false;
-  /** Inquiries that wait for it to end. */
-  watchers: (() => void)[] | undefined = undefined;
-  readonly share: Share;
-
-  constructor(
-    private readonly session: Session,
-    readonly number: number,
-    readonly work: Work,
-    readonly args: Uint8Array,
-    readonly priority: number,
-    readonly deadlineAtUs: number,
-    readonly soft: boolean,
-    /** The caller's own id, or empty. */
-    readonly id: string,
-    readonly maxAgeMs: number | undefined,
-    readonly onStale: OnStale | undefined,
-  ) {
-    this.share = session.share;
-  }
-
-  start(): void {
-    const { core, named } = this.session.engine;
-    const known = this.id ? named.recorded(this.id) : undefined;
-    if (known || this.cancelled) return this.onVerdict(known ?? { status: "cancelled" });
-    core.scheduler.submit((this.transaction = new Transaction(core, this.work, this)));
-  }
-
-  cancel(): void {
-    this.cancelled = true;
-    this.transaction?.cancel();
-  }
-
-  outcomeRow(value: Uint8Array): Write | undefined {
-    return this.id ? this.session.engine.named.row(this.id, value) : undefined;
-  }
-
-  receipt(value: Uint8Array): Receipt | undefined {
-    const { book } = this.session;
-    if (this.id || !book) return undefined;
-    book.values.set(this.number, value);
-    return { session: book.session, request: this.number, value };
-  }
-
-  onVerdict(verdict: Verdict): void {
-    if (this.id) this.session.engine.named.release(this.id);
-    this.session.finish(this, verdict);
-    if (this.watchers) for (const watcher of this.watchers) watcher();
-  }
-}
-
-export class Session {
+export class Session implements CallOwner, StepReplies {
   readonly share = new Share();
   readonly book: ReceiptBook | undefined;
   readonly #calls = new ChurnMap<number, Call>();
+  readonly #allowance: Allowance;
   #lastNumber = 0;
   /** Requests that were asked about before they arrived. */
   readonly #barred = new Set<number>();
@@ -104,8 +52,10 @@ export class Session {
     readonly engine: Engine,
     private readonly replies: Replies,
     keepReceipts: boolean,
+    readonly rights = Rights.ALL,
   ) {
-    this.book = keepReceipts ? engine.receipts.open(engine.core.log, "") : undefined;
+    this.#allowance = new Allowance(engine.inFlight);
+    this.book = keepReceipts ? engine.receipts.open(engine.core.log, rights.owner) : undefined;
     if (this.book) this.book.whenFinal = (request, then) => this.#whenFinal(request, then);
   }
 
@@ -129,16 +79,35 @@ export class Session {
       if (!(error instanceof DueError)) throw error;
       return this.replies.reply(number, { status: "failed", error });
     }
-    const refusal = this.#refusal(number);
+    const refusal = this.#refusal(call);
     if (refusal) return this.replies.reply(number, (call.id && this.#firstOutcome(call.id)) || refusal);
     this.#calls.set(number, call);
+    this.#allowance.take(bytesOf(call));
     if (call.id) this.engine.named.acquire(call.id, () => call.start());
     else call.start();
   }
 
   step(step: wire.Step): void {
-    const work = this.#calls.get(toNumber(step.request))?.work;
-    if (work instanceof RemoteWork) work.receive(step);
+    const call = this.#calls.get(toNumber(step.request));
+    if (!(call?.work instanceof RemoteWork) || call.isCancelled || !call.work.wants(step)) return;
+    const bytes = bytesOf(step) + step.target.length;
+    // To refuse this step alone would let the rest commit without it.
+    if (!this.#allowance.fits(bytes)) return call.cancel({ status: "failed", error: tooMuchInFlight() });
+    this.#allowance.take(bytes);
+    call.steps++;
+    call.stepBytes += bytes;
+    call.work.receive(step);
+  }
+
+  stepReply(request: number, attempt: number, step: number, result: Uint8Array | DueError): void {
+    this.#releaseSteps(this.#calls.get(request)!, 1);
+    this.replies.stepReply(request, attempt, step, result);
+  }
+
+  restart(request: number, attempt: number): void {
+    const call = this.#calls.get(request)!;
+    this.#releaseSteps(call, call.steps);
+    this.replies.restart(request, attempt);
   }
 
   cancel(request: number): void {
@@ -152,30 +121,34 @@ export class Session {
   }
 
   inquire({ number, id, sentMsAgo }: wire.Inquiry): void {
-    const { core, named, receipts, window } = this.engine;
-    const answer = (verdict: Verdict): void => this.replies.reply(toNumber(number), verdict);
+    const { named, receipts, window } = this.engine;
+    const reply = (verdict: Verdict): void => this.replies.reply(toNumber(number), verdict);
+    let automatic: ReturnType<typeof receipts.find>;
     try {
-      checkName("id", id);
+      if (checkName("id", id).startsWith(AUTOMATIC_ID_PREFIX)) {
+        if (!(automatic = receipts.find(id, this.rights.owner))) throw window.expired(id);
+      } else if (!this.rights.mayWrite) {
+        // To bar an id is a write.
+        this.rights.require("write", "asking after an id");
+      }
+      if (!this.#allowance.fits(MESSAGE_BYTES)) throw tooMuchInFlight();
     } catch (error) {
-      return answer({ status: "failed", error: error as DueError });
+      return reply({ status: "failed", error: error as DueError });
     }
-    if (!id.startsWith(AUTOMATIC_ID_PREFIX))
-      return named.inquire(id, sentMsAgo !== null && sentMsAgo >= 0 ? sentMsAgo : null, answer);
-
-    const found = receipts.find(id);
-    if (!found) return answer({ status: "failed", error: window.expired(id) });
-    const lookUp = (): void => {
-      const value = found.book.values.get(found.request);
-      if (!value) answer({ status: "cancelled" });
-      else answer(core.log.failed ? { status: "failed", error: storageFailed() } : { status: "committed", value });
+    this.#allowance.take(MESSAGE_BYTES);
+    const answer = (verdict: Verdict): void => {
+      this.#allowance.giveBack(MESSAGE_BYTES);
+      reply(verdict);
     };
-    if (found.book.whenFinal) found.book.whenFinal(found.request, lookUp);
-    else lookUp();
+    if (automatic) this.#lookUp(automatic.book, automatic.request, answer);
+    else named.inquire(this.rights.scoped(id), sentMsAgo !== null && sentMsAgo >= 0 ? sentMsAgo : null, answer);
   }
 
-  finish({ number }: Call, verdict: Verdict): void {
-    this.#calls.delete(number);
-    this.replies.reply(number, verdict);
+  finish(call: Call, verdict: Verdict): void {
+    this.#releaseSteps(call, call.steps);
+    this.#allowance.giveBack(bytesOf(call));
+    this.#calls.delete(call.number);
+    this.replies.reply(call.number, verdict);
     if (this.#calls.size === 0) this.#onIdle?.();
   }
 
@@ -217,28 +190,14 @@ export class Session {
   }
 
   #toCall(number: number, request: wire.Request): Call {
-    const { works, core } = this.engine;
-    let work: Work;
-    const procedure = request.action === wire.Action.CALL ? works.procedure(request.target) : undefined;
-    const priority = checkPriority(request.priority ?? procedure?.priority ?? PRIORITY_DEFAULT);
-    if (procedure) {
-      work = procedure;
-    } else if (request.action === wire.Action.BEGIN) {
-      const declarations = decodeValue(request.args) ?? {};
-      checkOptions("the declarations", declarations, ["reads", "writes"]);
-      const access = Access.declared(core.store, declarations);
-      work = new RemoteWork(core, this.replies, number, access, works.clientTransactionCost, priority);
-    } else if (request.action === wire.Action.IMPORT) {
-      work = new ImportWork(core, this.replies, number, request.target);
-    } else if (request.action === wire.Action.EXPORT) {
-      work = new ExportWork(core, this.replies, number, request.target);
-    } else if (request.action === wire.Action.BACKUP) {
-      work = new BackupWork(core, this.replies, number);
-    } else {
-      work = works.oneStep(operationOf(request.action), request.target);
-    }
+    const { rights } = this;
+    const procedure = request.action === wire.Action.CALL ? this.#procedure(request.target) : undefined;
+    const asked = request.priority === null ? undefined : checkPriority(request.priority);
+    const priority = rights.priority(asked, procedure?.priority ?? PRIORITY_DEFAULT);
+    const work = procedure ?? this.#toWork(number, request, priority);
     // A snapshot's reads can be repeated freely, so there is nothing for an id to guard.
-    const id = request.id !== "" && checkOwnId(request.id) && work.access.mayWrite ? request.id : "";
+    const guarded = request.id !== "" && checkOwnId(request.id) && work.access.mayWrite;
+    const id = guarded && (procedure || rights.has("write")) ? rights.scoped(request.id) : "";
     const { args, soft } = request;
     const maxAgeMs = request.maxAgeMs === null ? undefined : checkAge("max_age_ms", request.maxAgeMs);
     return new Call(
@@ -252,7 +211,50 @@ export class Session {
       id,
       maxAgeMs,
       onStaleOf(request),
+      procedure ? undefined : rights,
     );
+  }
+
+  #procedure(name: string): ProcedureWork {
+    const { works } = this.engine;
+    this.rights.checkCall(name, works);
+    return works.procedure(name);
+  }
+
+  #toWork(number: number, { action, target, args }: wire.Request, priority: number): Work {
+    const { works, core } = this.engine;
+    this.rights.require("read", "anything but a call");
+    switch (action) {
+      case wire.Action.BEGIN: {
+        const declarations = decodeValue(args) ?? {};
+        checkOptions("the declarations", declarations, ["reads", "writes"]);
+        const access = Access.declared(core.store, declarations);
+        return new RemoteWork(core, this, number, access, works.clientTransactionCost, priority);
+      }
+      case wire.Action.IMPORT:
+        this.rights.require("write", "an import");
+        return new ImportWork(core, this, number, target);
+      case wire.Action.EXPORT:
+        return new ExportWork(core, this, number, target);
+      case wire.Action.BACKUP:
+        this.rights.require("admin", "a backup");
+        return new BackupWork(core, this, number);
+      default:
+        return works.oneStep(operationOf(action), target);
+    }
+  }
+
+  #lookUp(book: ReceiptBook, request: number, answer: (verdict: Verdict) => void): void {
+    const lookUp = (): void => {
+      const value = book.values.get(request);
+      if (!value) answer({ status: "cancelled" });
+      else
+        answer(
+          this.engine.core.log.failed ? { status: "failed", error: storageFailed() } : { status: "committed", value },
+        );
+    };
+    if (book.whenFinal) book.whenFinal(request, lookUp);
+    else lookUp();
   }
 
   #deadlineOf({ deadlineAtUs, withinMs }: wire.Request): number {
@@ -261,11 +263,11 @@ export class Session {
     return this.engine.core.clock.nowUs() + checkDuration("within_ms", withinMs ?? WITHIN_MS_DEFAULT) * 1000;
   }
 
-  #refusal(number: number): Verdict | undefined {
-    if (this.#barred.size > 0 && this.#barred.delete(number)) return { status: "cancelled" };
+  #refusal(call: Call): Verdict | undefined {
+    if (this.#barred.size > 0 && this.#barred.delete(call.number)) return { status: "cancelled" };
     if (!this.#accepting) return { status: "rejected", reason: "offline", retryAfterMs: 1_000 };
-    const held = Math.max(this.#calls.size, this.book?.values.size ?? 0);
-    if (held < this.engine.core.limits.requestsInFlight) return undefined;
+    const unconfirmed = this.book?.values.size ?? 0;
+    if (this.#allowance.fits(bytesOf(call)) && unconfirmed < this.engine.core.limits.requestsInFlight) return undefined;
     return { status: "rejected", reason: "overload", retryAfterMs: 100 };
   }
 
@@ -279,7 +281,34 @@ export class Session {
   #whenFinal(request: number, then: () => void): void {
     const call = this.#calls.get(request);
     if (call) return void (call.watchers ??= []).push(then);
-    if (request > this.#lastNumber) this.#barred.add(request);
+    if (request > this.#lastNumber) this.#bar(request);
     then();
   }
+
+  /** A bar is lifted by its request's arrival. If too many never come, taking no more requests bars them all. */
+  #bar(request: number): void {
+    if (this.#barred.size < this.engine.core.limits.requestsInFlight) this.#barred.add(request);
+    else this.#accepting = false;
+  }
+
+  /** Each gives back an equal part, which comes out even with the last. */
+  #releaseSteps(call: Call, steps: number): void {
+    if (steps === 0) return;
+    const bytes = Math.floor((call.stepBytes * steps) / call.steps);
+    call.steps -= steps;
+    call.stepBytes -= bytes;
+    this.#allowance.giveBack(bytes, steps);
+  }
+}
+
+function bytesOf({ args }: { args: Uint8Array }): number {
+  return MESSAGE_BYTES + args.length;
+}
+
+function tooMuchInFlight(): DueError {
+  const limits = "requestsInFlight or bytesInFlight";
+  return new DueError(
+    "limit_exceeded",
+    `too much is waiting for an answer (${limits}); await some before sending more`,
+  );
 }

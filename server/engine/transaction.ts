@@ -11,6 +11,7 @@ import { Attempt } from "./attempt.js";
 import { type Core, publish, storageFailed } from "./core.js";
 import { toFailure } from "./failure.js";
 import type { AgeRules } from "./freshness.js";
+import type { Rights } from "./rights.js";
 import { Staging, STAGING_WEIGHT } from "./staging.js";
 import { BLOCKED, encodeResult, type Routine, stepThrough } from "./step.js";
 
@@ -32,6 +33,8 @@ export interface Work extends JobKind {
 export interface Caller extends JobTiming, AgeRules {
   readonly share: Share;
   readonly args: Uint8Array;
+  /** Absent where the body is the app's own, which may do anything. */
+  readonly rights?: Rights | undefined;
   /** At the commit point: a row that remembers the outcome, whether or not anything else was written. */
   outcomeRow?(value: Uint8Array): Write | undefined;
   /** At the commit point of a transaction that wrote: a receipt to log with it. */
@@ -51,9 +54,9 @@ export class Transaction extends Job {
   constructor(
     private readonly core: Core,
     readonly work: Work,
-    private readonly caller: Caller,
+    readonly caller: Caller,
   ) {
-    super(caller, work, caller.share, work.access.mayWrite);
+    super(caller, work, caller.share, work.access.mayWrite && (caller.rights?.has("write") ?? true));
   }
 
   get ageRules(): AgeRules {
@@ -64,6 +67,9 @@ export class Transaction extends Job {
   run(): void {
     if (this.#attempt) return this.#attempt.resume();
     const attempt = (this.#attempt = new Attempt(this.core, this));
+    const { openBodies } = this.core.activity;
+    const { tag = 0 } = this.work;
+    openBodies[tag]!++;
     let result: Promise<unknown>;
     try {
       result = Promise.resolve(this.work.body(attempt, this.caller.args));
@@ -72,10 +78,12 @@ export class Transaction extends Job {
     }
     void result.then(
       (value) => {
+        openBodies[tag]!--;
         if (!attempt.ended) attempt.conclude(stepThrough(this.#commit(attempt, value)));
         this.core.scheduler.proceed();
       },
       (error: unknown) => {
+        openBodies[tag]!--;
         if (!attempt.ended) this.#failOnReads(attempt, error);
         this.core.scheduler.proceed();
       },
@@ -91,10 +99,10 @@ export class Transaction extends Job {
   }
 
   /** Has no effect once the transaction has reached its commit point. */
-  cancel(): void {
+  cancel(verdict: Verdict = { status: "cancelled" }): void {
     if (this.state === "done") return;
     this.core.scheduler.finish(this);
-    this.#abort({ status: "cancelled" });
+    this.#abort(verdict);
   }
 
   fail(thrown: unknown, readsStand = false): void {
@@ -116,7 +124,7 @@ export class Transaction extends Job {
 
   onExpired(): void {
     if (this.expiresAtUs >= this.timing.deadlineAtUs) return this.#abort({ status: "missed", stage: this.#stage() });
-    const message = `a transaction may run for at most ${this.core.limits.transactionLifeMs} ms`;
+    const message = `a transaction may run for at most ${this.core.limits.transactionLifeMs} ms (transactionLifeMs)`;
     this.#abort({ status: "failed", error: new DueError("limit_exceeded", message) });
   }
 
@@ -142,6 +150,8 @@ export class Transaction extends Job {
     }
     freshness.check();
     const row = caller.outcomeRow?.(value);
+    // At the limit on memory, what frees some must still be able to record its outcome.
+    if (row && !alteration && !writeSet.deletes) core.intake.memory.admit(row.table, row.key, row.cells);
     const wrote = row !== undefined || writeSet.writes.length > 0 || alteration !== undefined;
     if (wrote && core.log.failed) throw storageFailed();
     alteration?.publish();

@@ -9,6 +9,7 @@ import { Estimate } from "../scheduler/estimate.js";
 import type { TableSchema } from "../storage/schema.js";
 import type { Store } from "../storage/store.js";
 import { Access } from "./access.js";
+import { Activity } from "./activity.js";
 import { decodeArguments } from "./remote-work.js";
 import type { Work } from "./transaction.js";
 
@@ -16,7 +17,7 @@ export interface ProcedureWork extends Work {
   readonly priority: number;
 }
 
-export function procedureWork(store: Store, procedure: Procedure): ProcedureWork {
+export function procedureWork(store: Store, procedure: Procedure, tag = 0): ProcedureWork {
   const { body, priority = PRIORITY_DEFAULT, onStale } = procedure;
   return {
     cost: new Estimate(),
@@ -26,6 +27,7 @@ export function procedureWork(store: Store, procedure: Procedure): ProcedureWork
     body: (attempt, args) => body(createTx(attempt), decodeValue(args) as never),
     priority,
     onStale,
+    tag,
   };
 }
 
@@ -38,6 +40,7 @@ function within<Result>(part: string, make: () => Result): Result {
 }
 
 export class Works {
+  readonly activity: Activity;
   readonly clientTransactionCost = new Estimate();
   /** What each task has declared. Its body runs elsewhere. */
   readonly tasks = new Map<string, Pick<ProcedureWork, "access" | "priority" | "onStale">>();
@@ -48,8 +51,11 @@ export class Works {
     private readonly store: Store,
     { procedures, tasks }: App,
   ) {
+    this.activity = new Activity(Object.keys(procedures));
     for (const [name, procedure] of Object.entries(procedures)) {
-      const work = within(`the procedure ${describe(name)}`, () => procedureWork(store, procedure));
+      const work = within(`the procedure ${describe(name)}`, () =>
+        procedureWork(store, procedure, this.#procedures.size + 1),
+      );
       this.#procedures.set(name, work);
     }
     for (const [name, task] of Object.entries(tasks)) {

@@ -1,23 +1,39 @@
 // One client's socket: the handshake, its frames, and its end. Whatever goes wrong here closes this socket alone.
+import type { Socket } from "node:net";
 import type { WebSocket } from "ws";
-import { DueError, messageOf } from "../../proto/errors.js";
+import { DueError } from "../../proto/errors.js";
 import { FRAME_BYTES_TARGET, toNumber, toWireError, wire, WIRE_VERSION } from "../../proto/messages.js";
 import type { Engine } from "../engine/engine.js";
-import type { Logger } from "../engine/logger.js";
 import { Session } from "../engine/session.js";
+import { decodeFrame } from "./decode-frame.js";
+import type { Door } from "./door.js";
 import { Outbox } from "./outbox.js";
+import type { RefusalLog } from "./refusal-log.js";
 
 /** Silence is counted in beats and not in time, so that a stall of the server's own is not blamed on its clients. */
 export const BEATS_OF_SILENCE = 3;
+/** Someone who has yet to show a token cannot make the server gather a large frame. */
+const STRANGER_BYTES_MAX = 65_536;
 const CloseCode = { goingAway: 1001, protocolError: 1002 } as const;
 
 /** What the handshake says of the server's settings. */
 export type Modes = Readonly<Pick<wire.Welcome, "durability" | "protocol" | "scheduler">>;
 
+/** What all the connections of one server share. */
+export interface Site {
+  readonly engine: Engine;
+  readonly modes: Modes;
+  readonly door: Door;
+  readonly refusals: RefusalLog;
+  /** The connections that are past their hello. */
+  sessions: number;
+}
+
 export class Connection {
   /** Resolves when the socket is closed and none of its requests is running. */
   readonly closed: Promise<void>;
   readonly #outbox: Outbox;
+  readonly #helloTimer: NodeJS.Timeout;
   #session: Session | undefined;
   #saidGoodbye = false;
   #silentBeats = 0;
@@ -25,23 +41,30 @@ export class Connection {
 
   constructor(
     private readonly socket: WebSocket,
-    private readonly engine: Engine,
-    private readonly modes: Modes,
-    private readonly logger: Logger,
+    stream: Socket,
+    private readonly site: Site,
     private readonly peer: string,
   ) {
-    const { unreadBytes } = engine.core.limits;
-    this.#outbox = new Outbox(socket, engine.core, () => this.#drop(`it left over ${unreadBytes} bytes unread`));
+    const { core } = site.engine;
+    const { unreadBytes, handshakeMs } = core.limits;
+    this.#outbox = new Outbox(socket, core, () => this.#drop(`it left over ${unreadBytes} bytes unread (unreadBytes)`));
+    // After a stall of the server's own, the hello may be waiting to be read.
+    this.#helloTimer = setTimeout(
+      () => setImmediate(() => this.#session || this.#drop("it sent no hello")),
+      handshakeMs,
+    );
     socket.on("message", (data, binary) => this.#onMessage(data as Buffer, binary));
     socket.on("pong", () => this.#onAlive());
+    socket.on("ping", () => this.#outbox.checkUnread());
     socket.on("error", (error) => this.#report(error.message));
-    const socketClosed = new Promise((done) => socket.once("close", done));
-    this.closed = socketClosed.then(() => this.#session?.close(!this.#saidGoodbye));
+    if (site.door.needsToken) this.#watchStranger(stream);
+    this.closed = new Promise((done) => socket.once("close", done)).then(() => this.#onClosed());
   }
 
   beat(): void {
-    if (++this.#silentBeats > BEATS_OF_SILENCE) this.#drop(this.#session ? "it fell silent" : "it sent no hello");
-    else if (this.#session) this.socket.ping();
+    if (!this.#session) return;
+    if (++this.#silentBeats > BEATS_OF_SILENCE) this.#drop("it fell silent");
+    else this.socket.ping();
   }
 
   /** Refuses new requests, and closes once the present ones have their replies. */
@@ -59,8 +82,24 @@ export class Connection {
     this.socket.terminate();
   }
 
+  #watchStranger(stream: Socket): void {
+    let bytes = 0;
+    const count = (piece: Buffer): void => {
+      if (this.#session) stream.off("data", count);
+      else if ((bytes += piece.length) > STRANGER_BYTES_MAX) this.#drop("it sent too much before its hello");
+    };
+    stream.on("data", count);
+  }
+
+  async #onClosed(): Promise<void> {
+    clearTimeout(this.#helloTimer);
+    if (!this.#session) return;
+    this.site.sessions--;
+    await this.#session.close(!this.#saidGoodbye);
+  }
+
   #onAlive(): void {
-    if (this.#session) this.#silentBeats = 0;
+    this.#silentBeats = 0;
   }
 
   #onMessage(data: Buffer, binary: boolean): void {
@@ -68,7 +107,7 @@ export class Connection {
     try {
       this.#onFrame(decodeFrame(data, binary));
     } catch (error) {
-      if (!(error instanceof DueError)) return this.engine.core.onBug(error);
+      if (!(error instanceof DueError)) return this.site.engine.core.onBug(error);
       this.#outbox.send({ fatal: toWireError(error) });
       this.#report(error.message);
       this.socket.close(CloseCode.protocolError);
@@ -79,7 +118,7 @@ export class Connection {
     // Left alone, the event loop would read megabytes from one flooding socket before it ran anything.
     if ((this.#bytesSinceYield += data.length) < FRAME_BYTES_TARGET || this.socket.isPaused) return;
     this.socket.pause();
-    this.engine.core.clock.nextTurn(() => {
+    this.site.engine.core.clock.nextTurn(() => {
       this.#bytesSinceYield = 0;
       this.socket.resume();
     });
@@ -99,13 +138,20 @@ export class Connection {
     if (frame.goodbye) this.#saidGoodbye = true;
   }
 
-  #greet({ version, keepReceipts }: wire.Hello.$Properties): Session {
+  #greet({ version, keepReceipts, token }: wire.Hello.$Properties): Session {
     if (!version) {
       throw new DueError("protocol_error", `the hello has no version; this server speaks version ${WIRE_VERSION}`);
     }
-    const { transactionLifeMs, outcomeWindowMs, frameBytes: frameBytesMax } = this.engine.core.limits;
-    const terms = { version: WIRE_VERSION, ...this.modes, transactionLifeMs, outcomeWindowMs, frameBytesMax };
-    const session = new Session(this.engine, this.#outbox, keepReceipts === true);
+    const { engine, modes, door } = this.site;
+    const rights = door.rightsOf(token ?? "");
+    const { transactionLifeMs, outcomeWindowMs, frameBytes: frameBytesMax, connections } = engine.core.limits;
+    if (this.site.sessions >= connections) {
+      throw new DueError("limit_exceeded", `the server already has its limit of ${connections} connections`);
+    }
+    this.site.sessions++;
+    clearTimeout(this.#helloTimer);
+    const terms = { version: WIRE_VERSION, ...modes, transactionLifeMs, outcomeWindowMs, frameBytesMax };
+    const session = new Session(engine, this.#outbox, keepReceipts === true, rights);
     session.whenOpen((idPrefix) => this.#outbox.send({ welcome: { ...terms, idPrefix } }));
     return session;
   }
@@ -116,15 +162,6 @@ export class Connection {
   }
 
   #report(why: string): void {
-    this.logger.warn({ peer: this.peer }, `closed a connection: ${why}`);
-  }
-}
-
-function decodeFrame(data: Buffer, binary: boolean): wire.ClientFrame {
-  if (!binary) throw new DueError("protocol_error", "frames must be binary, each one ClientFrame of wire.proto");
-  try {
-    return wire.ClientFrame.decode(data);
-  } catch (error) {
-    throw new DueError("protocol_error", `a frame is malformed: ${messageOf(error)}`);
+    this.site.refusals.report(this.peer, `closed a connection: ${why}`);
   }
 }

@@ -1,59 +1,71 @@
 // The listening port, and the set of connections behind it.
 import { once } from "node:events";
-import { createServer, type Server } from "node:http";
-import { type AddressInfo, isIPv6 } from "node:net";
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import { createServer as createTlsServer } from "node:https";
+import { type AddressInfo, isIPv6, type Socket } from "node:net";
 import { WebSocketServer } from "ws";
 import { DueError, messageOf } from "../../proto/errors.js";
 import type { Engine } from "../engine/engine.js";
-import type { Logger } from "../engine/logger.js";
-import { BEATS_OF_SILENCE, Connection, type Modes } from "./connection.js";
+import type { Limits } from "../engine/limits.js";
+import { BEATS_OF_SILENCE, Connection, type Modes, type Site } from "./connection.js";
+import type { Door } from "./door.js";
+import { RefusalLog } from "./refusal-log.js";
 
 /** At shutdown, running transactions get this long to finish, and then their replies get this long to leave. */
 const DRAIN_MS = 2_000;
 const FAREWELL_MS = 1_000;
+/** Beyond the limit on connections, this many sockets can be told so. Any more are just closed. */
+const SPARE_SOCKETS = 256;
 
 /** The port is taken before recovery starts, so that a port in use is reported at once and nothing is written. */
 export class Gateway {
   readonly url: string;
   readonly #connections = new Set<Connection>();
+  #site: Site | undefined;
   #heartbeat: NodeJS.Timeout | undefined;
 
-  private constructor(private readonly http: Server) {
+  private constructor(
+    private readonly http: Server,
+    private readonly door: Door,
+    /** Whether tokens and data would cross a network in the clear. */
+    readonly isExposed: boolean,
+  ) {
     const { address, port } = http.address() as AddressInfo;
-    this.url = `ws://${isIPv6(address) ? `[${address}]` : address}:${port}`;
+    this.url = `${door.tls ? "wss" : "ws"}://${isIPv6(address) ? `[${address}]` : address}:${port}`;
+    http.on("request", (request, response) => this.#respond(request, response));
   }
 
-  static async listen(host: string, port: number): Promise<Gateway> {
-    const http = createServer((_, response) => {
-      const [status, text] = http.listenerCount("upgrade") > 0 ? [426, "Connect by WebSocket."] : [503, "Not ready."];
-      response.writeHead(status, { "content-type": "text/plain", connection: "close" }).end(`duedb: ${text}\n`);
-    });
+  static async listen(door: Door, port: number, limits: Limits): Promise<Gateway> {
+    const { address, isLoopback } = await door.address();
+    const http = createHttpServer(door, limits);
     try {
-      await once(http.listen(port, host), "listening");
+      await once(http.listen(port, address), "listening");
     } catch (cause) {
       const inUse = (cause as NodeJS.ErrnoException).code === "EADDRINUSE";
       const why = inUse ? "the port is in use; stop what has it, or choose another" : messageOf(cause);
-      throw new DueError("listen_failed", `cannot listen on ${host}:${port}: ${why}`, { cause });
+      throw new DueError("listen_failed", `cannot listen on ${door.host}:${port}: ${why}`, { cause });
     }
-    return new Gateway(http);
+    return new Gateway(http, door, !isLoopback && !door.tls);
   }
 
-  serve(engine: Engine, modes: Modes, logger: Logger): void {
-    const { frameBytes, silenceMs } = engine.core.limits;
-    const sockets = new WebSocketServer({ noServer: true, maxPayload: frameBytes, clientTracking: false });
+  serve(engine: Engine, modes: Modes): void {
+    const { limits, logger } = engine.core;
+    const site = (this.#site = { engine, modes, door: this.door, refusals: new RefusalLog(logger), sessions: 0 });
+    const sockets = new WebSocketServer({ noServer: true, maxPayload: limits.frameBytes, clientTracking: false });
     // Such as running out of file descriptors, which must not end the connections that there are.
     this.http.on("error", (error) => logger.error({ err: error }, "could not accept a connection"));
-    this.http.on("upgrade", (request, stream, head) => {
-      const peer = `${request.socket.remoteAddress ?? ""}:${request.socket.remotePort ?? ""}`;
+    this.http.on("upgrade", (request, stream: Socket, head) => {
+      const objection = this.#objectionTo(request);
+      if (objection !== undefined) return refuseUpgrade(stream, objection);
       sockets.handleUpgrade(request, stream, head, (socket) => {
-        const connection = new Connection(socket, engine, modes, logger, peer);
+        const connection = new Connection(socket, stream, site, peerOf(request));
         this.#connections.add(connection);
         void connection.closed.then(() => this.#connections.delete(connection));
       });
     });
     this.#heartbeat = setInterval(() => {
       for (const connection of this.#connections) connection.beat();
-    }, silenceMs / BEATS_OF_SILENCE);
+    }, limits.silenceMs / BEATS_OF_SILENCE);
   }
 
   async close(): Promise<void> {
@@ -70,4 +82,46 @@ export class Gateway {
     await Promise.all(connections.flatMap((connection) => [connection.drain(), connection.closed]));
     timers.forEach(clearTimeout);
   }
+
+  #respond(request: IncomingMessage, response: ServerResponse): void {
+    const objection = this.#objectionTo(request);
+    const [status, text] = objection
+      ? [403, objection]
+      : this.#site
+        ? [426, "Connect by WebSocket."]
+        : [503, "Not ready."];
+    const headers = { "content-type": "text/plain", "x-content-type-options": "nosniff", connection: "close" };
+    response.writeHead(status, headers).end(`duedb: ${text}\n`);
+  }
+
+  #objectionTo(request: IncomingMessage): string | undefined {
+    const objection = this.door.objection(request.headers);
+    if (objection !== undefined) this.#site?.refusals.report(peerOf(request), `refused a request: ${objection}`);
+    return objection;
+  }
+}
+
+function createHttpServer({ tls }: Door, { handshakeMs, connections }: Limits): Server {
+  const timeouts = {
+    headersTimeout: handshakeMs,
+    requestTimeout: handshakeMs,
+    connectionsCheckingInterval: Math.ceil(handshakeMs / 4),
+  };
+  let http: Server;
+  try {
+    http = tls ? createTlsServer({ ...timeouts, ...tls, handshakeTimeout: handshakeMs }) : createServer(timeouts);
+  } catch (cause) {
+    throw new DueError("invalid_argument", `the TLS certificate or key cannot be used: ${messageOf(cause)}`, { cause });
+  }
+  http.maxConnections = connections + SPARE_SOCKETS;
+  return http;
+}
+
+function refuseUpgrade(stream: Socket, why: string): void {
+  const head = "HTTP/1.1 403 Forbidden\r\nContent-Type: text/plain\r\nConnection: close";
+  stream.on("error", () => undefined).end(`${head}\r\n\r\nduedb: ${why}\n`, () => stream.destroy());
+}
+
+function peerOf({ socket }: IncomingMessage): string {
+  return `${socket.remoteAddress ?? ""}:${socket.remotePort ?? ""}`;
 }

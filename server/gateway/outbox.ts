@@ -73,6 +73,10 @@ export class Outbox implements Replies {
     this.#flush();
   }
 
+  checkUnread(): void {
+    if (this.socket.bufferedAmount + this.#streamBytes > this.core.limits.unreadBytes) this.onTooMuchUnread();
+  }
+
   /** The frame with room for this many more bytes. What is `patient` may wait for the scheduler's batch to end. */
   #open(bytes: number, patient = false): Frame {
     if (this.#frameBytes >= FRAME_BYTES_TARGET) this.#flush();
@@ -96,18 +100,14 @@ export class Outbox implements Replies {
     if (socket.readyState !== socket.OPEN) return onWritten?.();
     frame.sentAtUs = core.clock.nowUs();
     socket.send(wire.ServerFrame.encode(frame).finish(), onWritten);
-    this.#checkUnread();
-  }
-
-  #checkUnread(): void {
-    if (this.socket.bufferedAmount + this.#streamBytes > this.core.limits.unreadBytes) this.onTooMuchUnread();
+    this.checkUnread();
   }
 
   #stream(value: Uint8Array, finish: Stream["finish"]): void {
     if (this.socket.readyState !== this.socket.OPEN) return;
     this.#streamBytes += value.length;
     if (this.#streams.push({ number: ++this.#streamsOpened, rest: value, finish }) === 1) this.#sendChunk();
-    else this.#checkUnread();
+    else this.checkUnread();
   }
 
   /** The stream stays in the queue while its piece is written, which shows that the pump is running. */

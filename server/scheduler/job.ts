@@ -16,6 +16,8 @@ export interface JobKind {
   readonly predictable: boolean;
   /** Whether it is exempt from the limit on a transaction's life. */
   readonly ageless?: boolean;
+  /** From 1: what the scheduler shows as its `runningTag` while such a job has the processor. */
+  readonly tag?: number;
 }
 
 export interface JobTiming {

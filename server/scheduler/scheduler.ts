@@ -25,6 +25,8 @@ const EXPIRIES_AT_ONCE = 32;
 export type Chore = () => boolean;
 
 export class Scheduler {
+  /** In shared memory, so that another thread can tell what this one is stuck in. */
+  readonly runningTag = new Int32Array(new SharedArrayBuffer(4));
   readonly #policy: (typeof POLICIES)[SchedulerName];
   readonly #queue = new ReadyQueue();
   readonly #fence = new TimeFence(this.#queue);
@@ -252,15 +254,19 @@ export class Scheduler {
     } else if (job.state === "running") {
       job.runningUs += spentUs;
       this.#running = undefined;
+      this.runningTag[0] = 0;
     } else if (job.state === "blocked") {
       job.blockedUs += spentUs;
     }
     job.state = state;
     job.stateSinceUs = nowUs;
-    if (state === "running") this.#running = job;
-    if (state !== "ready") return;
-    this.#queue.add(job, Math.max(0, job.costUs - job.runningUs));
-    this.#requestTurn();
+    if (state === "running") {
+      this.#running = job;
+      this.runningTag[0] = job.kind.tag ?? 0;
+    } else if (state === "ready") {
+      this.#queue.add(job, Math.max(0, job.costUs - job.runningUs));
+      this.#requestTurn();
+    }
   }
 
   #nextExpiryUs(): number {

@@ -22,7 +22,7 @@ export interface ColumnSchema {
 }
 
 /** Leaves room for the row and the result around it. One deeper value would make every scan of its table fail. */
-const JSON_DEPTH_MAX = VALUE_DEPTH_MAX - 4;
+export const JSON_DEPTH_MAX = VALUE_DEPTH_MAX - 4;
 
 const EXPECTED: Readonly<Record<BaseType, string>> = {
   integer: "a safe integer",

@@ -78,7 +78,6 @@ function flipScratch(firstMask: number, restMask: number): string {
 
 /** A zero ends the part, so zeros and ones within it are escaped. */
 function encodeBytes(bytes: Uint8Array): string {
-  let text = "";
-  for (const byte of bytes) text += byte > 1 ? String.fromCharCode(byte) : String.fromCharCode(1, byte + 1);
-  return `${text}\x00`;
+  const text = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("latin1");
+  return `${text.replaceAll("\x01", "\x01\x02").replaceAll("\x00", "\x01\x01")}\x00`;
 }

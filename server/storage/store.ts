@@ -39,6 +39,12 @@ export class Store {
     return [...this.#byName.values()];
   }
 
+  get bytesHeld(): number {
+    let bytes = 0;
+    for (const table of this.#byId.values()) bytes += table.bytesHeld;
+    return bytes;
+  }
+
   markDurable(commit: number): void {
     this.#durable = commit;
   }

@@ -86,6 +86,10 @@ export class StoredTable {
     return this.#slotCount;
   }
 
+  get hasFreeSlot(): boolean {
+    return this.#firstFreeSlot !== NOT_FOUND;
+  }
+
   get oldVersions(): number {
     return this.#history.size;
   }

@@ -86,7 +86,14 @@ describe("flags", () => {
       "planner",
       "margin-ms",
       "max-workers",
+      "tls-cert",
+      "tls-key",
+      "allow-anonymous",
+      "allow-origin",
+      "allow-host",
+      "limit",
       "log-level",
+      "config",
       "help",
     ];
     expect(stdout.match(/(?<=^ {2}(-h, )?--)[\w-]+/gm)).toEqual(flags);

@@ -27,7 +27,7 @@ describe("unread replies", () => {
       client.send({ requests: [call(number, "zeros", bytes)] });
       await valueOf(db.call("echo", 1));
     }
-    expect(warnings).toEqual(["closed a connection: it left over 1000000 bytes unread"]);
+    expect(warnings).toEqual(["closed a connection: it left over 1000000 bytes unread (unreadBytes)"]);
     client.socket.resume();
     expect(await client.closed).toBe(1006);
   });
@@ -44,10 +44,10 @@ describe("silence", () => {
   const limits = { silenceMs: 3 * BEAT_MS };
 
   test("a socket that sends no hello is closed", async () => {
-    takeOver("setInterval", "clearInterval");
-    const { url, warnings } = await startServer({ limits });
+    const { url, warnings } = await startServer({ limits: { handshakeMs: AMPLE_MS } });
+    takeOver("setTimeout", "clearTimeout");
     const client = await RawClient.open(url);
-    vi.advanceTimersByTime(4 * BEAT_MS);
+    vi.advanceTimersByTime(AMPLE_MS);
     expect(await client.closed).toBe(1006);
     expect(warnings).toEqual(["closed a connection: it sent no hello"]);
   });

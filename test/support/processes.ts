@@ -55,7 +55,7 @@ export function spawnServe(data: string, ...args: string[]): NodeProcess {
 
 export async function serve(data: string, ...args: string[]): Promise<NodeProcess & { url: string }> {
   const server = spawnServe(data, ...args);
-  const [, url] = await server.prints(/serving (ws:\S+) /);
+  const [, url] = await server.prints(/serving (wss?:\S+) /);
   return Object.assign(server, { url: url! });
 }
 
