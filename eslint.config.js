@@ -10,15 +10,20 @@ const LAYERS = {
   "server/scheduler": [],
   "server/concurrency": ["scheduler"],
   "server/durability": ["storage"],
-  "server/engine": ["storage", "scheduler", "concurrency", "durability"],
+  "server/sql": ["storage"],
+  "server/engine": ["storage", "scheduler", "concurrency", "durability", "sql"],
   "server/tasks": ["client", "storage", "scheduler", "engine"],
   "server/gateway": ["engine"],
 };
 
-const layerRules = Object.entries(LAYERS).map(([folder, allowed]) => {
+const layerRules = Object.entries(LAYERS).flatMap(([folder, allowed]) => {
   const names = ["proto", ...allowed].join("|");
-  const pattern = { regex: `^(\\.\\./)+(?!\\.\\./|(${names})/)`, message: `${folder} may import only ${names}.` };
-  return { files: [`${folder}/*.ts`], rules: { "no-restricted-imports": ["error", { patterns: [pattern] }] } };
+  // From a subfolder it takes two steps up to leave the layer.
+  return ["*.ts", "*/*.ts"].map((files, depth) => {
+    const regex = `^(\\.\\./){${depth + 1},}(?!\\.\\./|(${names})/)`;
+    const pattern = { regex, message: `${folder} may import only ${names}.` };
+    return { files: [`${folder}/${files}`], rules: { "no-restricted-imports": ["error", { patterns: [pattern] }] } };
+  });
 });
 
 export default defineConfig(

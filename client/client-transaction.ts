@@ -5,6 +5,7 @@ import { decodeValue } from "../proto/decode-value.js";
 import { encodeValue } from "../proto/encode-value.js";
 import { ACTIONS, fromWireError, wire } from "../proto/messages.js";
 import type { Outcome } from "../proto/outcomes.js";
+import { checkParameters, checkSql } from "../proto/query.js";
 import { ABORTED, StepFailures, StepPromise } from "../proto/step-promise.js";
 import { createTx, type Performer } from "../proto/tx-facade.js";
 import type { Tx, TxCall } from "../proto/tx.js";
@@ -20,6 +21,10 @@ type Opening = Pick<wire.Request, "action" | "target" | "args">;
 
 export function encodeOperands(operation: TxCall, first: unknown, second: unknown): Uint8Array {
   return encodeValue(second === undefined ? [first] : [first, second], `the arguments of ${operation}`);
+}
+
+export function encodeParameters(params: unknown): Uint8Array {
+  return encodeValue(checkParameters(params), "the parameters");
 }
 
 /** The server closes the connection over a frame with ill-formed text, and every call in flight would suffer. */
@@ -57,6 +62,7 @@ export class Attempt<Via extends Pick<Link, "step" | "checkSize"> = Link> implem
   perform(operation: TxCall, table: unknown, first: unknown, second?: unknown): Promise<unknown> {
     return this.#step(() => {
       if (operation === "protect") return this.#send(wire.Action.PROTECT, "", NO_BYTES);
+      if (operation === "query") return this.#send(wire.Action.QUERY, checkSql(table), encodeParameters(first));
       return this.#send(ACTIONS[operation], targetOf(table), encodeOperands(operation, first, second));
     });
   }

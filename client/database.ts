@@ -11,6 +11,7 @@ import {
 import { encodeValue } from "../proto/encode-value.js";
 import { ACTIONS, wire } from "../proto/messages.js";
 import type { Cancelled, Committed, Outcome, Unknown } from "../proto/outcomes.js";
+import { checkSql, type QueryOutcome } from "../proto/query.js";
 import type {
   Changes,
   ExportPage,
@@ -24,12 +25,12 @@ import type {
 } from "../proto/tables.js";
 import type { App, Declarations, Operation, Procedure, Tx } from "../proto/tx.js";
 import { fetchBackup } from "./backup.js";
-import { ClientTransaction, encodeOperands, targetOf } from "./client-transaction.js";
+import { ClientTransaction, encodeOperands, encodeParameters, targetOf } from "./client-transaction.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { fetchPages } from "./export.js";
 import { type RowSource, streamRows } from "./import.js";
 import { Inquiry, Pending } from "./pending.js";
-import { checkTiming, type Timing, TIMING_OPTIONS } from "./timing.js";
+import { checkQueryTiming, checkTiming, type QueryTiming, type Timing, TIMING_OPTIONS } from "./timing.js";
 
 type Tables<A extends App> = A["tables"][number];
 type Ref<A extends App> = TableRef<Tables<A>>;
@@ -165,6 +166,18 @@ export class Database<A extends App = App> {
     timing?: Timing,
   ): Promise<Outcome<ReadRow<Of<A, T>>[]>> {
     return this.#oneStep("scan", table, options, undefined, timing);
+  }
+
+  /** Runs one SQL statement, with `$1` standing for the first of `params`. A `select` reads a snapshot, without locks. */
+  query<Row = Record<string, unknown>>(
+    sql: string,
+    params?: readonly unknown[],
+    timing: QueryTiming = NO_TIMING,
+  ): Promise<QueryOutcome<Row>> {
+    return this.#submit(() => {
+      checkQueryTiming(timing);
+      return new Pending(wire.Action.QUERY, checkSql(sql), encodeParameters(params), timing, this.#withinMs);
+    });
   }
 
   /**

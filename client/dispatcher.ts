@@ -160,9 +160,15 @@ export class Dispatcher implements LinkListener {
       const verdict = fromReply(reply);
       if (verdict.status === "failed") throw verdict.error;
       if (verdict.status === "unknown") return this.#doubt(pending);
-      if (verdict.status !== "committed") return this.#settle(pending, verdict);
+      if (!("value" in verdict)) return this.#settle(pending, verdict);
       const late = arrivedAtUs > pending.deadlineAtUs;
-      this.#settle(pending, { status: "committed", value: decodeValue(verdict.value), late });
+      const { status } = verdict;
+      const value = decodeValue(verdict.value);
+      // Only `db.query` can be answered in part, and its own type says so.
+      this.#settle(
+        pending,
+        status === "committed" ? { status, value, late } : ({ status, ...(value as object), late } as never),
+      );
       if (reply.receipt) this.#link?.settle(pending.number);
     } catch (error) {
       this.#fail(pending, error);

@@ -2,9 +2,10 @@
 import { NO_BYTES } from "../proto/bytes.js";
 import { ON_STALE_CODES, wire } from "../proto/messages.js";
 import type { Outcome } from "../proto/outcomes.js";
+import { isReadOnly } from "../proto/query.js";
 import type { Link } from "./link.js";
 import { nowUs } from "./runtime.js";
-import type { Timing } from "./timing.js";
+import type { QueryTiming } from "./timing.js";
 
 /** When a call was made. The wall clock is read too, since the monotonic one stops while a machine sleeps. */
 export type CallTime = Pick<Pending, "calledAtUs" | "calledAtWallMs">;
@@ -17,6 +18,7 @@ export class Pending {
   readonly deadlineAtUs: number;
   readonly priority: number | undefined;
   readonly soft: boolean;
+  readonly imprecise: boolean | undefined;
   readonly signal: AbortSignal | undefined;
   readonly id: string | undefined;
   readonly maxAgeMs: number | undefined;
@@ -30,12 +32,13 @@ export class Pending {
     readonly action: wire.Action,
     readonly target: string,
     readonly args: Uint8Array,
-    timing: Timing,
+    timing: QueryTiming,
     defaultWithinMs: number,
   ) {
     this.deadlineAtUs = this.calledAtUs + (timing.withinMs ?? defaultWithinMs) * 1000;
     this.priority = timing.priority;
     this.soft = timing.soft === true;
+    this.imprecise = timing.imprecise;
     this.signal = timing.signal;
     this.id = timing.id;
     this.maxAgeMs = timing.maxAgeMs;
@@ -49,14 +52,18 @@ export class Pending {
 
   /** Whether, now that it has been sent, it could have an effect. If not, it is safe to send again. */
   get mayCommit(): boolean {
+    if (this.action === wire.Action.QUERY) return !isReadOnly(this.target);
     return this.action !== wire.Action.GET && this.action !== wire.Action.SCAN;
   }
 
   send(link: Link, number: number, atUs: number): void {
-    const { action, target, args, priority, soft, id, maxAgeMs, onStale } = this;
+    const { action, target, args, priority, soft, id, maxAgeMs, onStale, imprecise } = this;
     const bytes = link.checkSize(target, args, id);
     const deadlineAtUs = link.offset.toServerUs(this.deadlineAtUs, atUs);
-    link.request({ number, action, target, args, deadlineAtUs, priority, soft, id, maxAgeMs, onStale }, bytes);
+    link.request(
+      { number, action, target, args, deadlineAtUs, priority, soft, id, maxAgeMs, onStale, imprecise },
+      bytes,
+    );
     this.number = number;
   }
 

@@ -29,6 +29,11 @@ export interface Timing {
   onStale?: OnStale;
 }
 
+export interface QueryTiming extends Timing {
+  /** Lets a `select` that cannot finish in time give its best honest answer, as the outcome `partial`. */
+  imprecise?: boolean;
+}
+
 export const TIMING_OPTIONS: readonly string[] = [
   "withinMs",
   "priority",
@@ -38,6 +43,14 @@ export const TIMING_OPTIONS: readonly string[] = [
   "maxAgeMs",
   "onStale",
 ];
+
+const QUERY_OPTIONS = [...TIMING_OPTIONS, "imprecise"];
+
+export function checkQueryTiming(timing: unknown): asserts timing is QueryTiming {
+  checkTiming(timing, QUERY_OPTIONS);
+  const { imprecise = false } = timing as { imprecise?: unknown };
+  if (typeof imprecise !== "boolean") throw invalidArgument("imprecise", "true or false", imprecise);
+}
 
 export function checkTiming(timing: unknown, known = TIMING_OPTIONS): asserts timing is Timing {
   checkOptions("the timing", timing, known);

@@ -59,6 +59,8 @@ export function toReply(request: number, verdict: Verdict): wire.Reply.$Properti
   switch (verdict.status) {
     case "committed":
       return { request, value: verdict.value, receipt: verdict.receipt };
+    case "partial":
+      return { request, status: wire.Status.PARTIAL, value: verdict.value };
     case "missed":
       return { request, status: wire.Status.MISSED, stage: STAGES[verdict.stage] };
     case "rejected": {
@@ -82,6 +84,8 @@ export function fromReply(reply: wire.Reply): Verdict {
   switch (reply.status) {
     case wire.Status.COMMITTED:
       return { status: "committed", value: reply.value };
+    case wire.Status.PARTIAL:
+      return { status: "partial", value: reply.value };
     case wire.Status.MISSED:
       return { status: "missed", stage: STAGE_NAMES.get(reply.stage) ?? "run" };
     case wire.Status.REJECTED:

@@ -48,6 +48,7 @@ export type Outcome<Value = unknown> = Committed<Value> | Missed | Rejected | St
 /** The server's side of an outcome: the value is still encoded, and a mistake is a value too. */
 export type Verdict =
   | { status: "committed"; value: Uint8Array; receipt?: boolean }
+  | { status: "partial"; value: Uint8Array }
   | Missed
   | Rejected
   | Stale

@@ -36,6 +36,10 @@ class TxFacade {
     return this.#performer.perform("scan", table, options);
   }
 
+  query(sql: unknown, params?: unknown): Promise<unknown> {
+    return this.#performer.perform("query", sql, params);
+  }
+
   protect(): Promise<unknown> {
     return this.#performer.perform("protect", "", undefined);
   }

@@ -1,4 +1,5 @@
 // What a transaction's body sees, and the shape of an app, from which a client takes its types.
+import type { QueryResult } from "./query.js";
 import type { Changes, Key, NewRow, ReadRow, Resolve, ScanOptions, Table, TableRef } from "./tables.js";
 
 /**
@@ -28,6 +29,8 @@ export interface Tx<Known extends Table = Table> {
     table: T,
     options?: ScanOptions<Resolve<Known, T>>,
   ): Promise<ReadRow<Resolve<Known, T>>[]>;
+  /** Runs one SQL statement, with `$1` standing for the first of `params`. It cannot change the schema. */
+  query<Row = Record<string, unknown>>(sql: string, params?: readonly unknown[]): Promise<QueryResult<Row>>;
   /**
    * Says that most of the work is done. Under the `integrated` protocol a more urgent writer then restarts this
    * transaction only by committing first, and no longer at once. Other protocols ignore it.
@@ -37,7 +40,7 @@ export interface Tx<Known extends Table = Table> {
 
 /** The methods of {@link Tx} that act on a table. */
 export type Operation = "get" | "insert" | "put" | "update" | "delete" | "scan";
-export type TxCall = Operation | "protect";
+export type TxCall = Operation | "query" | "protect";
 
 /**
  * The tables that a transaction uses. `writes` allows reading too, and declaring either forbids all other tables.

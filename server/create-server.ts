@@ -18,6 +18,7 @@ import { Gateway } from "./gateway/gateway.js";
 import { checkLogger, createLogger } from "./logging.js";
 import { systemClock } from "./scheduler/clock.js";
 import { SCHEDULER_NAMES, type SchedulerName } from "./scheduler/urgency.js";
+import { loadParser } from "./sql/parser.js";
 import { type Plan, PLAN_OPTIONS, type PlanOptions, planTasks, timesOf } from "./tasks/plan.js";
 import { type TaskReport, TaskRuntime } from "./tasks/task-runtime.js";
 import type { Launch } from "./tasks/worker.js";
@@ -162,6 +163,7 @@ async function openFolder(path: string): Promise<Folder> {
 
 async function startEngine(settings: Settings, disk: Disk | undefined): Promise<Engine> {
   const { logger } = settings;
+  await loadParser();
   const engine = await openEngine({
     ...settings,
     clock: systemClock,

@@ -11,9 +11,10 @@ import type { Alteration } from "./alteration.js";
 import { type Core, storageFailed } from "./core.js";
 import { Freshness } from "./freshness.js";
 import { planStep } from "./operations.js";
+import { queryOfBody } from "./query.js";
 import type { Rights } from "./rights.js";
 import type { Staging } from "./staging.js";
-import { BLOCKED, PAUSED, type Step } from "./step.js";
+import { BLOCKED, PAUSED, type Step, stepThrough } from "./step.js";
 import type { Transaction } from "./transaction.js";
 import { Workspace } from "./workspace.js";
 import { WriteSet } from "./write-set.js";
@@ -69,6 +70,11 @@ export class Attempt implements Contender {
     return this.#transaction.urgency;
   }
 
+  /** Its deadline, or the end of its life if that comes first. */
+  get dueAtUs(): number {
+    return Math.min(this.#transaction.timing.deadlineAtUs, this.#transaction.expiresAtUs);
+  }
+
   /** An operation that failed without the body ever looking. */
   get unobservedFailure(): { error: unknown } | undefined {
     return this.#failures?.unobserved();
@@ -76,6 +82,11 @@ export class Attempt implements Contender {
 
   restart(): void {
     this.#transaction.restart();
+  }
+
+  /** Fails the transaction, whatever its body would do about the error. */
+  rollBack(error: DueError): void {
+    if (!this.ended) this.#transaction.fail(error);
   }
 
   wake(): void {
@@ -89,6 +100,7 @@ export class Attempt implements Contender {
   /** Checks an operation and makes its step. */
   plan(operation: TxCall, tableRef: unknown, first: unknown, second: unknown): Step {
     if (operation === "protect") return () => this.workspace.guard.protect?.();
+    if (operation === "query") return stepThrough(queryOfBody(this, tableRef, first));
     const table = this.table(tableName(tableRef), operation !== "get" && operation !== "scan");
     return planStep(this.workspace, this.core.limits, operation, table, first, second);
   }

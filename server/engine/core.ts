@@ -4,6 +4,7 @@ import type { Log } from "../durability/log.js";
 import type { Receipt } from "../durability/records.js";
 import type { Clock } from "../scheduler/clock.js";
 import type { Chore, Scheduler } from "../scheduler/scheduler.js";
+import type { PlanCache } from "../sql/plan-cache.js";
 import type { Store } from "../storage/store.js";
 import type { Write } from "../storage/table.js";
 import type { Activity } from "./activity.js";
@@ -22,6 +23,7 @@ export interface Core {
   readonly activity: Activity;
   /** The names of the tables that the app defines. */
   readonly appTables: ReadonlySet<string>;
+  readonly plans: PlanCache;
   readonly log: Log;
   /** Drops the versions that nobody can read any more. */
   readonly reclaim: Chore;

@@ -9,6 +9,7 @@ import { SEGMENT_BYTES_MAX, SegmentWriter } from "../durability/segment-writer.j
 import type { Clock } from "../scheduler/clock.js";
 import { Scheduler } from "../scheduler/scheduler.js";
 import type { SchedulerName } from "../scheduler/urgency.js";
+import { PlanCache } from "../sql/plan-cache.js";
 import { Store } from "../storage/store.js";
 import { AllowancePool } from "./allowance.js";
 import { planCatalogChanges } from "./catalog.js";
@@ -146,5 +147,6 @@ function assemble(
   const protocol = options.protocol({ claims, lastCommit: () => log.last, defer: (chore) => scheduler.defer(chore) });
   const intake = new Intake(store, limits);
   const appTables = new Set(options.app.tables.map(({ name }) => name));
-  return { clock, limits, scheduler, protocol, store, intake, activity, appTables, log, reclaim, logger, onBug };
+  const plans = new PlanCache(store, limits);
+  return { clock, limits, scheduler, protocol, store, intake, activity, appTables, plans, log, reclaim, logger, onBug };
 }

@@ -45,6 +45,11 @@ export class Freshness {
     return this.ageMs(sampledAtMs) > this.#ageMaxMs(table);
   }
 
+  /** A row that was sampled before this is stale. */
+  freshSinceMs(table: StoredTable): number {
+    return this.clock.wallMs() - this.#ageMaxMs(table);
+  }
+
   /** Says whether to use a row that has passed its filter. It may instead end the transaction, and throw. */
   admit(table: StoredTable, cells: readonly Cell[], sampledAtMs: number): boolean {
     if (this.rules.onStale === "skip") return !this.isStale(table, sampledAtMs);

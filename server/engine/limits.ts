@@ -18,6 +18,15 @@ export interface Limits {
   /** The text and bytes in those rows. */
   bytesScanned: number;
   bytesWritten: number;
+  /** A SQL statement's text, and how deeply it may nest, up to 500. Planning cannot pause. Then `limit_exceeded`. */
+  sqlBytes: number;
+  sqlDepth: number;
+  /** What one statement holds for its sorts, joins, groups, writes and result. Then `limit_exceeded`. */
+  sqlMemoryBytes: number;
+  /** The text that functions read and make for one row, during which nothing else runs. Then `limit_exceeded`. */
+  sqlRowCharacters: number;
+  /** Cached plans, of which a long statement counts as several. Then the least used go. */
+  sqlPlans: number;
   /** Unanswered requests and steps, and answers that the client has not confirmed, on one connection. Then `rejected`. */
   requestsInFlight: number;
   /** Unanswered requests and steps on all connections. Then those with more than an equal share are `rejected`. */
@@ -53,6 +62,11 @@ const DEFAULT_LIMITS: Limits = {
   rowsWritten: 250_000,
   bytesScanned: 256 * 2 ** 20,
   bytesWritten: 256 * 2 ** 20,
+  sqlBytes: 65_536,
+  sqlDepth: 200,
+  sqlMemoryBytes: 256 * 2 ** 20,
+  sqlRowCharacters: 2 ** 20,
+  sqlPlans: 1_024,
   requestsInFlight: 250_000,
   bytesInFlight: 512 * 2 ** 20,
   connections: 10_000,
@@ -68,8 +82,14 @@ const DEFAULT_LIMITS: Limits = {
   workerHangMs: 2_000,
 };
 
+/** Planning recurses, and much deeper it would overflow the stack. */
+const SQL_DEPTH_MAX = 500;
 export const LIMIT_NAMES = Object.keys(DEFAULT_LIMITS) as (keyof Limits)[];
-const HIGHEST: Partial<Limits> = { jsonDepth: JSON_DEPTH_MAX, memoryBytes: Number.MAX_SAFE_INTEGER };
+const HIGHEST: Partial<Limits> = {
+  jsonDepth: JSON_DEPTH_MAX,
+  sqlDepth: SQL_DEPTH_MAX,
+  memoryBytes: Number.MAX_SAFE_INTEGER,
+};
 
 export function withDefaultLimits(given: Partial<Limits> = {}): Limits {
   checkOptions("limits", given, LIMIT_NAMES);

@@ -9,6 +9,7 @@ import type { Estimate } from "../scheduler/estimate.js";
 import type { Access } from "./access.js";
 import type { Attempt } from "./attempt.js";
 import { type Core, storageFailed } from "./core.js";
+import { queryInTransaction } from "./query.js";
 import { complete, encodeResult, type Routine, stepThrough } from "./step.js";
 import { Encoded, type Work } from "./transaction.js";
 
@@ -67,6 +68,7 @@ export class RemoteWork implements Work {
   }
 
   protected *run(attempt: Attempt, { action, target, args }: wire.Step): Routine<unknown> {
+    if (action === wire.Action.QUERY) return yield* queryInTransaction(attempt, target, decodeArguments(args));
     const [first, second] = decodeArguments(args);
     const call = action === wire.Action.PROTECT ? "protect" : operationOf(action);
     return yield* complete(attempt.plan(call, target, first, second));

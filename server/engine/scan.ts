@@ -40,6 +40,7 @@ export class Cursor {
     private readonly workspace: Workspace,
     private readonly table: StoredTable,
     private readonly plan: ScanPlan,
+    private readonly withAges = workspace.freshness.applies(table),
   ) {
     this.#rest = plan.range;
     this.#rowsLeft = plan.limit;
@@ -109,8 +110,7 @@ export class Cursor {
   }
 
   #read(items: (number | OwnRow)[], { keys, slots }: Entries): Batch {
-    const { workspace, table } = this;
-    const aged = workspace.freshness.applies(table);
+    const { workspace, table, withAges } = this;
     const batch: Batch = { rows: [], sampledAtMs: [] };
     for (const item of items) {
       const stored = typeof item === "number";
@@ -119,7 +119,7 @@ export class Cursor {
         : (workspace.get(table, item.write.key) as Cell[] | undefined);
       if (!cells) continue;
       batch.rows.push(table.schema.hasBytes ? cells.map(copyOf) : cells);
-      if (aged) batch.sampledAtMs.push(workspace.sampledAtMs(table, cells, stored ? slots[item] : undefined));
+      if (withAges) batch.sampledAtMs.push(workspace.sampledAtMs(table, cells, stored ? slots[item] : undefined));
     }
     this.#rowsLeft -= batch.rows.length;
     return batch;
@@ -159,7 +159,7 @@ export function* scan(workspace: Workspace, table: StoredTable, plan: ScanPlan, 
   return rows;
 }
 
-function copyOf(cell: Cell): Cell {
+export function copyOf(cell: Cell): Cell {
   return cell instanceof Uint8Array ? new Uint8Array(cell) : cell;
 }
 

@@ -221,7 +221,7 @@ export class Session implements CallOwner, StepReplies {
     return works.procedure(name);
   }
 
-  #toWork(number: number, { action, target, args }: wire.Request, priority: number): Work {
+  #toWork(number: number, { action, target, args, imprecise }: wire.Request, priority: number): Work {
     const { works, core } = this.engine;
     this.rights.require("read", "anything but a call");
     switch (action) {
@@ -231,6 +231,8 @@ export class Session implements CallOwner, StepReplies {
         const access = Access.declared(core.store, declarations);
         return new RemoteWork(core, this, number, access, works.clientTransactionCost, priority);
       }
+      case wire.Action.QUERY:
+        return works.queries.workFor(target, imprecise);
       case wire.Action.IMPORT:
         this.rights.require("write", "an import");
         return new ImportWork(core, this, number, target);

@@ -44,7 +44,10 @@ export interface Caller extends JobTiming, AgeRules {
 
 /** A body's result that needs no encoding. */
 export class Encoded {
-  constructor(readonly bytes: Uint8Array) {}
+  constructor(
+    readonly bytes: Uint8Array,
+    readonly status: "committed" | "partial" = "committed",
+  ) {}
 }
 
 export class Transaction extends Job {
@@ -162,7 +165,8 @@ export class Transaction extends Job {
       : undefined;
     attempt.end(true, commit);
     core.scheduler.finish(this);
-    this.#answerAfter(commit ?? newestSeen, { status: "committed", value, receipt: receipt !== undefined }, wrote);
+    const status = result instanceof Encoded ? result.status : "committed";
+    this.#answerAfter(commit ?? newestSeen, { status, value, receipt: receipt !== undefined }, wrote);
   }
 
   /**

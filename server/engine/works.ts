@@ -10,6 +10,7 @@ import type { TableSchema } from "../storage/schema.js";
 import type { Store } from "../storage/store.js";
 import { Access } from "./access.js";
 import { Activity } from "./activity.js";
+import { QueryWorks } from "./query-work.js";
 import { decodeArguments } from "./remote-work.js";
 import type { Work } from "./transaction.js";
 
@@ -42,6 +43,7 @@ function within<Result>(part: string, make: () => Result): Result {
 export class Works {
   readonly activity: Activity;
   readonly clientTransactionCost = new Estimate();
+  readonly queries = new QueryWorks();
   /** What each task has declared. Its body runs elsewhere. */
   readonly tasks = new Map<string, Pick<ProcedureWork, "access" | "priority" | "onStale">>();
   readonly #procedures = new Map<string, ProcedureWork>();

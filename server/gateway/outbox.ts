@@ -37,15 +37,15 @@ export class Outbox implements Replies {
   ) {}
 
   reply(request: number, verdict: Verdict): void {
-    if (verdict.status !== "committed" || verdict.value.length <= CHUNK_BYTES) {
+    if (!("value" in verdict) || verdict.value.length <= CHUNK_BYTES) {
       const reply = toReply(request, verdict);
       // What a flush has released is a batch already.
       const patient = this.core.scheduler.inTurn || verdict.status === "rejected";
       (this.#open(reply.value?.length ?? reply.error?.message?.length ?? 0, patient).replies ??= []).push(reply);
       return;
     }
-    const { receipt } = verdict;
-    this.#stream(verdict.value, (stream) => (this.#open(0).replies ??= []).push({ request, stream, receipt }));
+    const { status, receipt } = toReply(request, verdict);
+    this.#stream(verdict.value, (stream) => (this.#open(0).replies ??= []).push({ request, status, stream, receipt }));
   }
 
   stepReply(request: number, attempt: number, number: number, result: Uint8Array | DueError): void {

@@ -76,7 +76,7 @@ export function toCell(column: ColumnSchema, value: unknown): Cell {
   throw wrongType(column, value);
 }
 
-export function fromCell(column: ColumnSchema, cell: Cell): unknown {
+export function fromCell(column: Pick<ColumnSchema, "type">, cell: Cell): unknown {
   if (cell === null) return null;
   if (typeof cell !== "object") return column.type === "timestamp" ? new Date(cell as number) : cell;
   return column.type === "json" ? decodeValue(cell) : new Uint8Array(cell);

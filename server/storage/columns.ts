@@ -27,6 +27,14 @@ export abstract class Column {
     return this.#isNull(slot) ? null : this.read(slot);
   }
 
+  /** A page's marks of which cells are not null, if any can be. */
+  presence(page: number): Uint8Array | undefined {
+    return this.#present?.[page];
+  }
+
+  /** A page's values, in a column of integers, doubles or timestamps. Those of null cells mean nothing. */
+  numbers?(page: number): Float64Array;
+
   /** Overwrites without freeing: what was there has been handed to the history, or released. */
   set(slot: number, cell: Cell): void {
     this.#mark(slot, cell !== null);
@@ -67,6 +75,10 @@ export abstract class Column {
 
 class NumberColumn extends Column {
   readonly #pages: Float64Array[] = [];
+
+  override numbers(page: number): Float64Array {
+    return this.#pages[page]!;
+  }
 
   protected addValuePage(): number {
     return append(this.#pages, new Float64Array(PAGE_ROWS));

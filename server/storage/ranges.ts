@@ -3,7 +3,7 @@ import { checkOptions, invalidArgument } from "../../proto/checks.js";
 import { describe, DueError } from "../../proto/errors.js";
 import type { ScanOptions } from "../../proto/tables.js";
 import { toCell } from "./cells.js";
-import { AFTER_ALL, encodeKeyPart, type IndexKey, type KeyRange, NULL_MARK } from "./keys.js";
+import { type IndexKey, type KeyRange, NULL_MARK } from "./keys.js";
 import type { IndexSchema, TableSchema } from "./schema.js";
 
 export interface ScanPlan {
@@ -61,18 +61,13 @@ function isOneValue(bound: unknown): boolean {
   return bound !== undefined && values.length === 1 && values[0] !== null;
 }
 
-function keysStartingWith({ columns, numeric }: IndexSchema, values: readonly unknown[]): KeyRange {
+function keysStartingWith(index: IndexSchema, values: readonly unknown[]): KeyRange {
+  const { columns } = index;
   if (values.length > columns.length) {
     const names = columns.map((column) => column.name).join(", ");
     throw new DueError("invalid_argument", `the scan gives ${values.length} values for an index on [${names}]`);
   }
-  const cells = Array.from(values, (value, i) => toCell(columns[i]!, value));
-  if (numeric) {
-    const only = cells[0] as number | undefined;
-    return only === undefined ? { low: -Infinity, high: Infinity } : { low: only, high: only + 1 };
-  }
-  const low = cells.map((cell, i) => encodeKeyPart(columns[i]!, cell)).join("");
-  return { low, high: low + AFTER_ALL };
+  return index.keysStartingWith(Array.from(values, (value, i) => toCell(columns[i]!, value)));
 }
 
 function asList(value: unknown): readonly unknown[] {

@@ -51,6 +51,11 @@ export class RowPages {
     return this.#headers[slot >> PAGE_SHIFT]![(slot & PAGE_MASK) * this.headerFields + field]!;
   }
 
+  /** The numbers of all the slots in a page. */
+  headers(page: number): Float64Array {
+    return this.#headers[page]!;
+  }
+
   setHeader(slot: number, field: number, value: number): void {
     this.#headers[slot >> PAGE_SHIFT]![(slot & PAGE_MASK) * this.headerFields + field] = value;
   }

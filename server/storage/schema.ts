@@ -2,7 +2,7 @@ import { isObject } from "../../proto/checks.js";
 import { describe, DueError } from "../../proto/errors.js";
 import type { BaseType, ColumnType } from "../../proto/tables.js";
 import { type Cell, type ColumnSchema, fromCell, isCellOf, toCell } from "./cells.js";
-import { encodeKeyPart, type IndexKey } from "./keys.js";
+import { AFTER_ALL, encodeKeyPart, type IndexKey, type KeyRange } from "./keys.js";
 
 /** A table as the catalog stores it. Columns keep their positions for good. */
 export interface TableDefinition {
@@ -54,6 +54,16 @@ export class IndexSchema {
     let key = "";
     for (const column of this.columns) key += encodeKeyPart(column, cells[column.position]!);
     return key;
+  }
+
+  /** `cells` are for its leading columns. */
+  keysStartingWith(cells: readonly Cell[]): KeyRange {
+    if (this.numeric) {
+      const only = cells[0] as number | undefined;
+      return only === undefined ? { low: -Infinity, high: Infinity } : { low: only, high: only + 1 };
+    }
+    const low = cells.map((cell, i) => encodeKeyPart(this.columns[i]!, cell)).join("");
+    return { low, high: low + AFTER_ALL };
   }
 }
 

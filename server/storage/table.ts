@@ -5,7 +5,7 @@
 // against the version that it sees. A slot belongs to its primary key, and lasts as long as that key's entry.
 import { Arena } from "./arena.js";
 import type { Cell } from "./cells.js";
-import { PAGE_ROWS } from "./columns.js";
+import { type Column, PAGE_MASK, PAGE_ROWS, PAGE_SHIFT } from "./columns.js";
 import { History, NO_ENTRY } from "./history.js";
 import { type Index, Indexes } from "./indexes.js";
 import type { IndexKey, KeyRange } from "./keys.js";
@@ -19,6 +19,7 @@ const VERSION = 0;
 const OLDER = 1;
 /** The wall clock at that commit. */
 const WRITTEN_MS = 2;
+const HEADER_FIELDS = 3;
 /** An imported row's VERSION is this plus the commit that last deleted its key, until the import has ended. */
 const IMPORTED = 2 ** 52;
 const PRIMARY_BIT = 1;
@@ -64,7 +65,7 @@ export class StoredTable {
   readonly backlogs: Backlog[] = [];
   import: Import | undefined = undefined;
   readonly #arena = new Arena();
-  readonly #rows = new RowPages(this.#arena, 3);
+  readonly #rows = new RowPages(this.#arena, HEADER_FIELDS);
   readonly #history = new History(this.#arena);
   readonly #primary: Tree;
   readonly #indexes = new Indexes();
@@ -148,6 +149,28 @@ export class StoredTable {
     const version = this.#signedVersion(slot);
     if (Math.abs(version) > asOf) return this.#history.cellsAsOf(this.#rows.header(slot, OLDER), asOf);
     return version > 0 ? this.#rows.cells(slot) : undefined;
+  }
+
+  /** The newest versions' cells. */
+  column(position: number): Column {
+    return this.#rows.columns[position]!;
+  }
+
+  /**
+   * Sorts the slots from `first` up to `end`, all in one page, for a reader as of a commit. Those that hold a row which
+   * it sees go to `offsets`, as places in the page, and are counted. Those written since go to `changed`.
+   */
+  selectUnchanged(first: number, end: number, asOf: number, offsets: Uint16Array, changed: number[]): number {
+    if (this.backlogs.length > 0) for (let slot = first; slot < end; slot++) this.#catchUp(slot);
+    const headers = this.#rows.headers(first >> PAGE_SHIFT);
+    let count = 0;
+    for (let slot = first; slot < end; slot++) {
+      let version = headers[(slot & PAGE_MASK) * HEADER_FIELDS + VERSION]!;
+      if (version >= IMPORTED) version = this.#ownVersion(slot);
+      if (Math.abs(version) > asOf) changed.push(slot);
+      else if (version > 0) offsets[count++] = slot & PAGE_MASK;
+    }
+    return count;
   }
 
   /** When the row that {@link cellsAt} gives was written. */

@@ -3,7 +3,14 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
-import { connect, type ConnectOptions, type Database, DueError, type Outcome } from "../../client/index.js";
+import {
+  connect,
+  type ConnectOptions,
+  type Database,
+  DueError,
+  type Outcome,
+  type PartialAnswer,
+} from "../../client/index.js";
 import { type App, createServer, type Server, type ServerOptions } from "../../server/index.js";
 import { type GatedApp, gatedApp, Gates } from "./gated-app.js";
 import { TcpProxy } from "./tcp-proxy.js";
@@ -60,7 +67,7 @@ export async function startBehindProxy(client?: ConnectOptions, options?: Server
 }
 
 /** The value of a request that has to commit. */
-export async function valueOf<Value>(request: Promise<Outcome<Value>>): Promise<Value> {
+export async function valueOf<Value>(request: Promise<Outcome<Value> | PartialAnswer<unknown>>): Promise<Value> {
   const outcome = await request;
   if (outcome.status !== "committed") expect.fail(`expected a commit, got ${JSON.stringify(outcome)}`);
   return outcome.value;

@@ -18,6 +18,7 @@ import { Transaction, type Work } from "../../server/engine/transaction.js";
 import { procedureWork } from "../../server/engine/works.js";
 import { Share } from "../../server/scheduler/job.js";
 import { VirtualClock } from "../../server/scheduler/virtual-clock.js";
+import { loadParser } from "../../server/sql/parser.js";
 import { SimulatedDisk } from "./simulated-disk.js";
 
 export interface VirtualOptions extends Partial<
@@ -61,7 +62,7 @@ export class Ticket {
     this.verdict = verdict;
     this.status = verdict.status;
     this.answeredAtUs = nowUs;
-    if (verdict.status === "committed") this.value = decodeValue(verdict.value);
+    if ("value" in verdict) this.value = decodeValue(verdict.value);
     if (verdict.status === "failed") this.error = verdict.error;
   }
 }
@@ -88,6 +89,10 @@ export class VirtualClient {
 
   call(target: string, args?: unknown, timing: wire.Request.$Properties = {}) {
     return this.request({ action: wire.Action.CALL, target, args: encodeValue(args, "args"), ...timing });
+  }
+
+  query(target: string, params: unknown[] = [], timing: wire.Request.$Properties = {}) {
+    return this.request({ action: wire.Action.QUERY, target, args: encodeValue(params, "args"), ...timing });
   }
 
   begin(declarations: Declarations = {}, timing: wire.Request.$Properties = {}) {
@@ -130,6 +135,7 @@ export class VirtualServer {
 
   static async start(options: VirtualOptions = {}) {
     const { clock = new VirtualClock(), tables, procedures, tasks, durability = "sync" } = options;
+    await loadParser();
     const disk = new SimulatedDisk(clock, options.files);
     const bugs: unknown[] = [];
     const quiet = () => undefined;

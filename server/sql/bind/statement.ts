@@ -1,0 +1,58 @@
+// From a parse tree to a statement that is ready to run.
+import type { Node } from "libpg-query";
+import { describe } from "../../../proto/errors.js";
+import { invalidSql, unsupported } from "../errors.js";
+import { explain } from "../explain.js";
+import { withFuel } from "../fuel.js";
+import type { Circumstances, Command, Statement } from "../plan.js";
+import { Binding } from "./binding.js";
+import { as, firstRepeat, only, refuse } from "./nodes.js";
+import type { QueryColumn } from "./query.js";
+import { bindSchemaChange } from "./schema-changes.js";
+import { bindQuery } from "./select.js";
+import { bindDelete, bindInsert, bindUpdate, type BoundWrite } from "./writes.js";
+
+interface Bound {
+  readonly command: Command;
+  readonly columns: readonly QueryColumn[];
+}
+
+export function bindStatement(node: Node, circumstances: Circumstances, depthMax: number): Statement {
+  const binding = new Binding(circumstances, depthMax, "ExplainStmt" in node);
+  const { command, columns } = withFuel(() => bindCommand(binding, node));
+  const { inputs, parameterCount, tables, assumptions } = binding;
+  return { command, columns: resultColumns(columns), inputs, parameterCount, tables, assumptions };
+}
+
+function bindCommand(binding: Binding, node: Node): Bound {
+  const change = bindSchemaChange(node);
+  if (change) return { command: { kind: "schemaChange", change }, columns: [] };
+  if (!("ExplainStmt" in node)) return bindRowCommand(binding, node);
+  const { query, options } = only(node.ExplainStmt, ["query", "options"]);
+  if (options) throw unsupported(`explain ${as("DefElem", options[0]!).defname!}`);
+  const lines = explain(bindRowCommand(binding, query!).command, binding.inputs);
+  return { command: { kind: "explain", lines }, columns: [{ name: "plan", type: "text" }] };
+}
+
+function bindRowCommand(binding: Binding, node: Node): BoundWrite | (Bound & { command: { kind: "select" } }) {
+  if ("InsertStmt" in node) return bindInsert(binding, node.InsertStmt);
+  if ("UpdateStmt" in node) return bindUpdate(binding, node.UpdateStmt);
+  if ("DeleteStmt" in node) return bindDelete(binding, node.DeleteStmt);
+  if (!("SelectStmt" in node)) return refuse(node);
+  const { plan, columns } = bindQuery(binding, node.SelectStmt, true);
+  return { command: { kind: "select", plan }, columns };
+}
+
+function resultColumns(columns: readonly QueryColumn[]): Statement["columns"] {
+  const twice = firstRepeat(columns.map(({ name }) => name));
+  if (twice !== undefined)
+    throw invalidSql(`two columns of the result are named ${describe(twice)}; rename one with as`);
+  return columns.map(({ name, type }) => {
+    if (type === "interval")
+      throw unsupported("an interval in a result", "use extract(epoch from …), or cast it to text");
+    return {
+      name,
+      type: type === "numeric" ? "double" : type === "date" ? "timestamp" : type === "unknown" ? "text" : type,
+    };
+  });
+}

@@ -1,0 +1,46 @@
+// JSON. A cell holds it encoded, and JSON's own null at the top is SQL's null, as it is in a column.
+import { decodeValue } from "../../../proto/decode-value.js";
+import { encodeValue } from "../../../proto/encode-value.js";
+import { describe } from "../../../proto/errors.js";
+import type { BaseType, Json } from "../../../proto/tables.js";
+import { type Cell, type ColumnSchema, toCell } from "../../storage/cells.js";
+import { invalidValue } from "../errors.js";
+import { type Overload, overload } from "./overload.js";
+
+/** Checks and converts a value as a nullable column of that type would. */
+export function cellOf(type: BaseType, label: string, value: unknown): Cell {
+  return toCell({ type, label, nullable: true, inKey: false } as ColumnSchema, value);
+}
+
+export function parseJson(text: string): Cell {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    throw invalidValue(`${describe(text)} is not JSON`);
+  }
+  return cellOf("json", "the value", value);
+}
+
+export function formatJson(cell: Uint8Array): string {
+  return JSON.stringify(decodeValue(cell));
+}
+
+function memberOf(cell: Uint8Array, key: string | number): Json {
+  const value = decodeValue(cell) as Json;
+  if (Array.isArray(value)) return typeof key === "number" ? (value.at(key) ?? null) : null;
+  return value && typeof value === "object" && typeof key === "string" && Object.hasOwn(value, key)
+    ? value[key]!
+    : null;
+}
+
+export const JSON_FUNCTIONS: readonly Overload[] = (["text", "integer"] as const).flatMap((keyType) => [
+  overload("->", ["json", keyType], "json", (cell: Uint8Array, key: string | number) => {
+    const member = memberOf(cell, key);
+    return member === null ? null : encodeValue(member, "the value");
+  }),
+  overload("->>", ["json", keyType], "text", (cell: Uint8Array, key: string | number) => {
+    const member = memberOf(cell, key);
+    return member === null || typeof member === "string" ? member : JSON.stringify(member);
+  }),
+]);

@@ -1,0 +1,66 @@
+// What SQL needs of a transaction. It only reads: a statement gives its writes back as data, for the engine to apply.
+import type { Cell } from "../storage/cells.js";
+import type { IndexKey } from "../storage/keys.js";
+import type { ScanPlan } from "../storage/ranges.js";
+import type { TableSchema } from "../storage/schema.js";
+import type { StoredTable } from "../storage/table.js";
+
+/** A point at which the engine may run something else. A symbol is the host's own, and is passed up as it is. */
+export type Halt = symbol | undefined;
+export type Sliced<Result> = Generator<Halt, Result>;
+
+/** Those of the engine's limits that bear on SQL. */
+export interface SqlLimits {
+  readonly resultBytes: number;
+  readonly rowsScanned: number;
+  readonly rowsWritten: number;
+  readonly sqlBytes: number;
+  readonly sqlDepth: number;
+  readonly sqlMemoryBytes: number;
+  readonly sqlRowCharacters: number;
+  readonly sqlPlans: number;
+}
+
+export interface StoredBatch {
+  readonly rows: readonly Cell[][];
+  /** For each row, if it was asked for: the instant from which its age counts. */
+  readonly sampledAtMs: readonly number[];
+}
+
+export interface RowCursor {
+  next(most: number): Sliced<StoredBatch | undefined>;
+}
+
+export interface RowFreshness {
+  /** Whether `*` includes `_age_ms` and `_stale`. */
+  readonly flags: boolean;
+  applies(table: StoredTable): boolean;
+  /** False if the row is to be skipped. Throws if it makes the transaction `stale`. */
+  admit(table: StoredTable, cells: readonly Cell[], sampledAtMs: number): boolean;
+  ageMs(sampledAtMs: number): number;
+  isStale(table: StoredTable, sampledAtMs: number): boolean;
+  /** A row that was sampled before this is stale. */
+  freshSinceMs(table: StoredTable): number;
+}
+
+export interface Host {
+  readonly limits: SqlLimits;
+  readonly freshness: RowFreshness;
+  wallMs(): number;
+  /** Throws if all the running transactions together have nearly filled the heap. */
+  checkHeap(): void;
+  catalog(): TableSchema[];
+  /** The commit as of which pages may be read directly. There is none where reads have to ask for locks. */
+  snapshot(): number | undefined;
+  cursor(table: StoredTable, plan: ScanPlan, withAges: boolean): RowCursor;
+  /** The row with a primary key, whatever its age, as a batch of one or none. */
+  find(table: StoredTable, key: IndexKey, withAge: boolean): Sliced<StoredBatch>;
+}
+
+/** Given to a query that may stop early. */
+export interface TimeLimit {
+  /** Decides which rows are sampled. */
+  readonly seed: number;
+  /** Until the answer has to be on its way. */
+  leftUs(): number;
+}
