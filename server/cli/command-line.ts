@@ -1,6 +1,7 @@
 // What the `duedb` and `duedb-load` commands share.
 import { createRequire } from "node:module";
 import { type Command, InvalidArgumentError } from "commander";
+import { ToolError } from "../../client/transfer/errors.js";
 import { DueError } from "../../proto/errors.js";
 
 /** Something that stops a command, and that its user can mend. */
@@ -13,7 +14,7 @@ export async function runProgram(program: Command): Promise<void> {
     await program.version(version).parseAsync();
   } catch (error) {
     if (error instanceof DueError) program.error(`error (${error.code}): ${error.message}`);
-    if (error instanceof UsageError) program.error(`error: ${error.message}`);
+    if (error instanceof UsageError || error instanceof ToolError) program.error(`error: ${error.message}`);
     throw error;
   }
 }

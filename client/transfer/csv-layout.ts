@@ -1,0 +1,151 @@
+// Finds a CSV file's delimiter and header from its first rows, by reading them under each delimiter.
+import { describe } from "../../proto/errors.js";
+import { type CsvRecord, csvRecords } from "./csv-records.js";
+import { errorAt, flag, ToolError } from "./errors.js";
+import { type Field, foldName } from "./sheet.js";
+import { looksLikeData } from "./values.js";
+
+const DELIMITERS = [",", ";", "\t", "|"];
+const SAMPLE_RECORDS = 200;
+
+export interface LayoutOptions {
+  delimiter?: string;
+  /** False for a file in which a quote is an ordinary character. */
+  quotes?: boolean;
+  headerLine?: number;
+  /** Where the rows start, if that is not just below the header. */
+  dataLine?: number;
+  /** The names of the columns, for a file with no header. */
+  columns?: readonly string[];
+}
+
+export interface Layout {
+  readonly delimiter: string;
+  readonly header: readonly Field[];
+  readonly headerLine: number;
+  readonly dataLine: number;
+  readonly titleLines: number;
+}
+
+interface Reading {
+  readonly layout: Layout;
+  /** The first that differs decides. */
+  readonly merits: readonly number[];
+  /** A field of the header that looks like data. */
+  readonly oddColumn: number;
+}
+
+/** `known` holds the names of the table's columns, if there is a table. */
+export async function findLayout(sample: string, options: LayoutOptions, known: readonly string[]): Promise<Layout> {
+  const [hint, hinted] = /^sep=(.)[ ,;]*(?:\r\n|\n|\r)/i.exec(sample) ?? [];
+  const stated = options.delimiter ?? hinted;
+  const names = new Set(known.map(foldName));
+  const readings: Reading[] = [];
+  let fault: ToolError | undefined;
+  for (const delimiter of stated === undefined ? DELIMITERS : [stated]) {
+    const records: CsvRecord[] = [];
+    try {
+      const firstLine = options.headerLine ?? (options.columns && options.dataLine) ?? (hint === undefined ? 1 : 2);
+      for await (const batch of csvRecords([sample], delimiter, options.quotes ?? true, firstLine)) {
+        records.push(...batch.slice(0, SAMPLE_RECORDS));
+      }
+    } catch (error) {
+      // The sample may end inside a quote, and a real fault is met again when the rows are read.
+      if (!(error instanceof ToolError)) throw error;
+      fault ??= error;
+    }
+    const reading = read(records, delimiter, options, names);
+    if (reading) readings.push(reading);
+  }
+  const [best, next] = readings.sort(byMerit);
+  if (!best)
+    throw fault ?? new ToolError("there is no header; check --header-line, or name the columns with --columns");
+  const { header, headerLine: line, delimiter } = best.layout;
+  if (next && header.length > 1 && byMerit(best, next) === 0) {
+    const choices = [delimiter, next.layout.delimiter].map((one) => flag("delimiter", one === "\t" ? "tab" : one));
+    throw errorAt({ line }, `two delimiters fit equally well; give ${choices.join(" or ")}`);
+  }
+  if (best.oddColumn < 0) return best.layout;
+  throw errorAt(
+    { line, column: best.oddColumn + 1 },
+    `${describe(header[best.oddColumn]!.text)} looks like data, not a column's name; say where the header is, ` +
+      `as in --header-line ${line}, or name the columns with --columns if there is none`,
+  );
+}
+
+function byMerit(a: Reading, b: Reading): number {
+  return b.merits.map((merit, i) => merit - a.merits[i]!).find((difference) => difference !== 0) ?? 0;
+}
+
+function read(
+  records: CsvRecord[],
+  delimiter: string,
+  options: LayoutOptions,
+  names: Set<string>,
+): Reading | undefined {
+  const rows = records.filter((record) => filled(record) > 0);
+  if (options.columns) {
+    const header = options.columns.map((text): Field => ({ text, form: "bare" }));
+    const layout = { delimiter, header, headerLine: 1, dataLine: options.dataLine ?? 1, titleLines: 0 };
+    return { layout, merits: [linesOfWidth(rows, header.length), Number(delimiter === ",")], oddColumn: -1 };
+  }
+  if (rows.length === 0) return undefined;
+  const matches = ({ fields }: CsvRecord): number => fields.filter(({ text }) => names.has(foldName(text))).length;
+  let at = 0;
+  if (options.headerLine === undefined) {
+    const counts = rows.map(matches);
+    const most = Math.max(...counts);
+    // One name alone could be in a title, or in the data.
+    at = most >= Math.min(2, names.size || 2) ? counts.indexOf(most) : firstBelowTitle(rows);
+  }
+  const header = rows[at]!;
+  const width = header.fields.length;
+  const trusted = options.headerLine !== undefined || matches(header) > 0;
+  const oddColumn = trusted ? -1 : header.fields.findIndex(({ text, form }) => form === "bare" && looksLikeData(text));
+  const { fields, line, lines } = header;
+  const cutQuotes = fields.filter(({ text, form }) => form === "bare" && text.includes('"')).length;
+  return {
+    layout: {
+      delimiter,
+      header: fields,
+      headerLine: line,
+      dataLine: Math.max(line + lines, options.dataLine ?? 0),
+      titleLines: at,
+    },
+    merits: [
+      matches(header),
+      Number(oddColumn < 0 && width > 1),
+      linesOfWidth(rows.slice(at), width),
+      -cutQuotes,
+      width,
+    ],
+    oddColumn,
+  };
+}
+
+/** A title fills at most half of the table's width, or less than all of it with a blank line before the header. */
+function firstBelowTitle(rows: CsvRecord[]): number {
+  const lower = rows.slice(rows.length >> 1);
+  const counts = lower.map(({ fields }) => fields.length).sort((a, b) => a - b);
+  const width = Math.min(counts[(counts.length - 1) >> 1]!, Math.max(...rows.map(filled)));
+  const wide = rows.findIndex((row) => 2 * filled(row) > width);
+  const full = rows.findIndex((row) => filled(row) >= width);
+  const above = rows[full - 1];
+  const afterBlank = above !== undefined && above.line + above.lines < rows[full]!.line;
+  const at = afterBlank && !rows[full]!.fields.some(({ text }) => looksLikeData(text)) ? full : wide;
+  return at === rows.length - 1 && !afterBlank ? 0 : at;
+}
+
+function filled({ fields }: CsvRecord): number {
+  return fields.filter(({ text }) => text !== "").length;
+}
+
+function linesOfWidth(rows: CsvRecord[], width: number): number {
+  const fits = ({ fields }: CsvRecord): boolean => fields.length === width && !(width === 1 && isUnsplit(fields[0]!));
+  return rows.reduce((sum, row) => sum + (fits(row) ? row.lines : 0), 0);
+}
+
+/** Under a delimiter that it does not have, any file reads as one tidy column. */
+function isUnsplit({ text, form }: Field): boolean {
+  return form === "bare" && DELIMITERS.some((delimiter) => text.includes(delimiter)) && !looksLikeData(text);
+}

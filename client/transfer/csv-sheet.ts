@@ -1,0 +1,92 @@
+import { describe } from "../../proto/errors.js";
+import { findLayout, type LayoutOptions } from "./csv-layout.js";
+import { type CsvRecord, csvRecords } from "./csv-records.js";
+import { NULL_MARK, unguardFormula } from "./csv-text.js";
+import { counted, errorAt } from "./errors.js";
+import type { Entry, Field, Heading, Sheet, Texts } from "./sheet.js";
+import { looksLikeData } from "./values.js";
+
+export interface CsvOptions extends LayoutOptions {
+  /** How many rows at the end are not data. */
+  footer?: number;
+  /** False keeps the apostrophe before text that looks like a formula. */
+  formulaGuard?: boolean;
+}
+
+const TOTAL = /^(grand total|totals?|totale|totaal|sum|summe|gesamt)\s*:?$/i;
+
+export async function openCsv(
+  texts: Texts,
+  sample: string,
+  options: CsvOptions,
+  known: readonly string[],
+): Promise<Sheet> {
+  const { delimiter, header, headerLine, dataLine, titleLines } = await findLayout(sample, options, known);
+  const unguard = options.formulaGuard === false ? (text: string): string => text : unguardFormula;
+  const headings = header.map(({ text, form }, i): Heading => {
+    const name = unguard(text);
+    return { name, quoted: form === "quoted", place: { line: headerLine, column: i + 1, name: name || undefined } };
+  });
+  const named = headings.findLastIndex(({ name }) => name !== "") + 1;
+
+  const notes = new Set<string>();
+  if (titleLines > 0) {
+    notes.add(`left out ${counted(titleLines, "row")} above the header on line ${headerLine}; --header-line moves it`);
+  }
+  const mayRepeat = header.length > 1 && !options.columns && !header.every(({ text }) => looksLikeData(text));
+
+  /** As in files that were joined end to end. */
+  function isHeaderAgain(fields: readonly Field[]): boolean {
+    const isSame = ({ text, form }: Field, i: number): boolean => form === "bare" && text === header[i]!.text;
+    if (!mayRepeat || fields.length !== header.length || !fields.every(isSame)) return false;
+    notes.add("left out the rows that repeat the header");
+    return true;
+  }
+
+  function toField(field: Field): Field | undefined {
+    if (field.form === "bare" && (field.text === "" || field.text === NULL_MARK)) return undefined;
+    // What keeps a spreadsheet from dropping the zeros of ="007".
+    const isFormulaText = field.form === "bare" && /^="[^"]*"$/.test(field.text);
+    const text = isFormulaText ? field.text.slice(2, -1) : unguard(field.text);
+    return text === field.text ? field : { text, form: "quoted" };
+  }
+
+  function toEntry({ line, fields }: CsvRecord, isLast: boolean): Entry {
+    const shape = (): string => `the row has ${counted(fields.length, "field")} and the header has ${named}`;
+    if (fields.length < named) {
+      const advice = isLast ? "give --footer 1 if it is not data" : "fill it up, or check --delimiter";
+      throw errorAt({ ...headings[fields.length]!.place, line }, `${shape()}; ${advice}`);
+    }
+    if (fields.length > headings.length && !isBlank(fields.slice(headings.length))) {
+      const advice = `put quotes around text with ${describe(delimiter)} in it, or check --delimiter and --header-line`;
+      throw errorAt({ line, column: headings.length + 1 }, `${shape()}; ${advice}`);
+    }
+    return { line, fields: headings.map((_, i) => fields[i] && toField(fields[i])) };
+  }
+
+  /** Export quotes all text and writes a row of nulls with a mark, so none of its rows is blank. DOS ends with ^Z. */
+  function isBlank(fields: readonly Field[]): boolean {
+    return fields.every(({ text, form }) => (text === "" || text === "\x1a") && form === "bare");
+  }
+
+  async function* entries(): AsyncGenerator<Entry[]> {
+    const held: CsvRecord[] = [];
+    for await (const records of csvRecords(texts(), delimiter, options.quotes ?? true, dataLine)) {
+      for (const record of records) if (!isBlank(record.fields) && !isHeaderAgain(record.fields)) held.push(record);
+      yield held.splice(0, held.length - 1 - (options.footer ?? 0)).map((record) => toEntry(record, false));
+    }
+    if (held.length <= (options.footer ?? 0)) return;
+    if (options.footer === undefined) refuseTotals(held[0]!);
+    yield [toEntry(held[0]!, options.footer === undefined)];
+  }
+
+  return { format: "csv", delimiter, headings, notes, entries };
+}
+
+function refuseTotals({ line, fields }: CsvRecord): void {
+  const at = fields.findIndex(({ text }) => text !== "");
+  const label = fields[at];
+  if (label?.form !== "bare" || !TOTAL.test(label.text)) return;
+  const advice = "give --footer 1 to leave it out, or --footer 0 to import it";
+  throw errorAt({ line, column: at + 1 }, `the last row starts with ${describe(label.text)}, as totals do; ${advice}`);
+}

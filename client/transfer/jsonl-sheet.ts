@@ -1,0 +1,119 @@
+import { isObject } from "../../proto/checks.js";
+import { describe, messageOf } from "../../proto/errors.js";
+import { LINE_END } from "./encoding.js";
+import { errorAt } from "./errors.js";
+import { type Entry, type Field, type Heading, RECORD_BYTES_MAX, type Sheet, type Texts } from "./sheet.js";
+
+const ARRAY_ADVICE =
+  "JSON Lines has one object on each line; jq -c '.[]' makes that of an array, and jq -c . of objects";
+
+export function openJsonl(texts: Texts): Sheet {
+  const headings: Heading[] = [];
+  const positions = new Map<string, number>();
+
+  function toEntry(source: string, line: number): Entry {
+    const text = /NaN|Infinity/.test(source) ? quoteNotFinite(source) : source;
+    const row = parseObject(text, line);
+    const fields: (Field | undefined)[] = [];
+    const seen = new Set<string>();
+    for (const [name, json] of members(text)) {
+      if (seen.has(name)) throw errorAt({ line, name }, "the object has this key twice");
+      seen.add(name);
+      if (!positions.has(name)) positions.set(name, headings.push({ name, quoted: true, place: { line, name } }) - 1);
+      const value = row[name];
+      if (value === null) continue;
+      const field: Field = typeof value === "string" ? { text: value, form: "string" } : { text: json, form: "json" };
+      fields[positions.get(name)!] = field;
+    }
+    return { line, fields };
+  }
+
+  async function* entries(): AsyncGenerator<Entry[]> {
+    let line = 0;
+    for await (const batch of lines(texts())) {
+      yield batch.flatMap((text) => (++line && text.trim() === "" ? [] : toEntry(text, line)));
+    }
+  }
+
+  return { format: "jsonl", headings, notes: new Set(), entries };
+}
+
+async function* lines(texts: AsyncIterable<string>): AsyncGenerator<string[]> {
+  let count = 0;
+  let open = "";
+  let afterReturn = false;
+  for await (const text of texts) {
+    if (text === "") continue;
+    const batch = text.slice(afterReturn && text.startsWith("\n") ? 1 : 0).split(LINE_END);
+    afterReturn = text.endsWith("\r");
+    batch[0] = open + batch[0]!;
+    open = batch.pop()!;
+    count += batch.length;
+    yield batch;
+    if (open.length > RECORD_BYTES_MAX) {
+      throw errorAt({ line: count + 1 }, `the line is over ${RECORD_BYTES_MAX / 2 ** 20} MiB. ${ARRAY_ADVICE}`);
+    }
+  }
+  yield [open];
+}
+
+/** Python writes these bare, though JSON has no such thing. */
+function quoteNotFinite(text: string): string {
+  return text.replace(/"(?:[^"\\]+|\\.)*"?|(-?Infinity|NaN)/g, (whole, bare?: string) => (bare ? `"${bare}"` : whole));
+}
+
+function parseObject(text: string, line: number): Record<string, unknown> {
+  if (/^\s*(\[|\{\s*$)/.test(text)) throw errorAt({ line, column: 1 }, ARRAY_ADVICE);
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    const [, reason, position] = /^(.*?)(?: (?:in JSON )?at position (\d+).*)?$/s.exec(messageOf(error))!;
+    const column = position === undefined ? columnOfBadToken(text) : Number(position) + 1;
+    throw errorAt({ line, column }, `this is not JSON: ${reason!.replace(/\p{Cc}/gu, " ")}`);
+  }
+  if (isObject(value)) return value;
+  throw errorAt({ line, column: 1 }, `a row must be an object, got ${describe(value)}`);
+}
+
+/** `JSON.parse` gives no position for an unexpected token, so this finds the shortest start that has one. */
+function columnOfBadToken(text: string): number {
+  let [good, bad] = [0, text.length];
+  while (bad - good > 1) {
+    const length = (good + bad) >> 1;
+    try {
+      JSON.parse(text.slice(0, length));
+      good = length;
+    } catch (error) {
+      if (messageOf(error).endsWith("is not valid JSON")) bad = length;
+      else good = length;
+    }
+  }
+  return bad;
+}
+
+/** Each key of a well-formed object, and the source of its value: `JSON.parse` rounds integers of 64 bits. */
+function members(text: string): [name: string, source: string][] {
+  const found: [string, string][] = [];
+  let depth = 0;
+  let start = 0;
+  let name: string | undefined;
+  for (let at = 0; at < text.length; at++) {
+    const character = text[at];
+    if (character === '"') {
+      const opening = at;
+      while (text[++at] !== '"') if (text[at] === "\\") at++;
+      name ??= JSON.parse(text.slice(opening, at + 1)) as string;
+    } else if (character === "{" || character === "[") {
+      depth++;
+    } else if (depth > 1) {
+      if (character === "}" || character === "]") depth--;
+    } else if (character === ":") {
+      start = at + 1;
+    } else if (name !== undefined && (character === "," || character === "}")) {
+      found.push([name, text.slice(start, at).trim()]);
+      name = undefined;
+    }
+  }
+  return found;
+}
