@@ -9,7 +9,7 @@ const BEATS_OF_HANG = 4;
 const LOAD_US_MAX = 60_000_000;
 const BACKOFF_US = { first: 50_000, last: 5_000_000 };
 /** A process that has been ready for this long was no false start, and the backoff begins anew. */
-const SETTLED_US = 1_000_000;
+export const SETTLED_US = 1_000_000;
 
 export interface WorkerProcess {
   readonly pid: number | undefined;

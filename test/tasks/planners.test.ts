@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { paperBound, paperTasks } from "../../loadgen/benchmarks/paper-tasks.js";
 import { Random } from "../../loadgen/random.js";
 import {
   coreWarning,
@@ -15,11 +16,6 @@ const seeds = (count: number) => Array.from({ length: count }, (_, seed) => seed
 
 function listOf(periodMs: number, ...costsMs: number[]): TaskTimes[] {
   return costsMs.map((costMs, index) => ({ name: "abcdefgh"[index], periodMs, costMs }));
-}
-
-function papersWorkload(count: number, seed: number): TaskTimes[] {
-  const random = new Random(seed);
-  return seeds(count).map((index) => ({ name: `t${index}`, periodMs: 90, costMs: 1 + random.below(20) }));
 }
 
 /** One period, harmonic ones, ones with common factors, and ones with none. Costs go up to the most allowed. */
@@ -48,7 +44,7 @@ describe.each(PLANNER_NAMES)("%s", (planner) => {
 
   test("meets every deadline on the paper's workload", () => {
     for (const seed of seeds(3)) {
-      expect(findMiss(planTasks(papersWorkload(100, seed), { planner, marginMs: 0 })), `seed ${seed}`).toBeUndefined();
+      expect(findMiss(planTasks(paperTasks(100, seed), { planner, marginMs: 0 })), `seed ${seed}`).toBeUndefined();
     }
   });
 
@@ -58,12 +54,12 @@ describe.each(PLANNER_NAMES)("%s", (planner) => {
   });
 
   test.each([
-    ["of the paper's workload", papersWorkload(1_000, 1)],
+    ["of the paper's workload", paperTasks(1_000, 1)],
     [
       "that all fit on two workers",
       seeds(1_000).map((n) => ({ name: `t${n}`, periodMs: 60_000, costMs: 1 + (n % 20) })),
     ],
-    ["with ten periods", papersWorkload(1_000, 2).map((task, n) => ({ ...task, periodMs: 100 * (1 + (n % 10)) }))],
+    ["with ten periods", paperTasks(1_000, 2).map((task, n) => ({ ...task, periodMs: 100 * (1 + (n % 10)) }))],
   ])("plans a thousand tasks %s in under a second of processor time", (_, tasks) => {
     const before = process.cpuUsage();
     expect(planTasks(tasks, { planner, marginMs: 0 }).tasks).toHaveLength(1_000);
@@ -131,9 +127,8 @@ test("twin swaps a bin's head and tail, and names the earlier copy the primary",
 
 test("twin is mostly within one worker of the paper's bound", () => {
   const excesses = seeds(200).map((seed) => {
-    const tasks = papersWorkload(10 + (seed % 10) * 10, seed);
-    const totalMs = tasks.reduce((sum, { costMs }) => sum + costMs, 0);
-    return workersFor(tasks, { planner: "twin" }) - Math.ceil((2 * totalMs) / 90);
+    const tasks = paperTasks(10 + (seed % 10) * 10, seed);
+    return workersFor(tasks, { planner: "twin" }) - paperBound(tasks);
   });
   expect(Math.min(...excesses)).toBe(0);
   expect(excesses.filter((excess) => excess <= 1).length).toBeGreaterThanOrEqual(180);
@@ -141,7 +136,7 @@ test("twin is mostly within one worker of the paper's bound", () => {
 
 test("shared needs at most 0.70 of twin's workers for a hundred of the paper's tasks", () => {
   for (const seed of seeds(100)) {
-    const tasks = papersWorkload(100, seed);
+    const tasks = paperTasks(100, seed);
     expect(workersFor(tasks, {}) / workersFor(tasks, { planner: "twin" }), `seed ${seed}`).toBeLessThanOrEqual(0.7);
   }
 });
