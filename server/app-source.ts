@@ -22,7 +22,7 @@ export async function openApp(
     throw new DueError("invalid_app", `a task worker cannot be a server: ${OWN_MODULE}`);
   const isModule = typeof source === "string" || source instanceof URL;
   const file = isModule ? toPath(source) : "";
-  // Not at the top, since the loader imports all of `duedb/server`, and this with it.
+  // Not at the top, since an app given as an object needs no TypeScript loader.
   const app = isModule ? await (await import("./load-app.js")).loadApp(file) : defineApp(source ?? {});
   const tasks = timesOf(app.tasks);
   if (!isModule && tasks.length > 0) {

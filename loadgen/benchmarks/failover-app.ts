@@ -12,25 +12,26 @@ export const cycles = table("cycles", {
   key: ["task", "cycle"],
 });
 
-/** Moves a cent between one customer's accounts, so the audit would notice half a run. */
-function sweep(name: string, from: string, to: string): Task {
+/** Moves a cent into one customer's savings, so the audit would notice half a run. */
+function sweep(name: string, firstCustomer: number): Task {
   return task({ periodMs: PERIOD_MS, costMs: 3 * COMPUTE_MS }, async (tx, { cycle }) => {
+    const customer = (firstCustomer + cycle) % CUSTOMERS;
     const add = async (ledger: string, cents: number): Promise<void> => {
-      const row = await tx.get(ledger, cycle % CUSTOMERS);
+      const row = await tx.get(ledger, customer);
       // There is no such customer while the bank is being loaded.
-      if (row) await tx.update(ledger, cycle % CUSTOMERS, { cents: (row.cents as number) + cents });
+      if (row) await tx.update(ledger, customer, { cents: (row.cents as number) + cents });
     };
     const commits = ((await tx.get(cycles, [name, cycle]))?.commits ?? 0) + 1;
     await tx.put(cycles, { task: name, cycle, commits, worker: Number(process.env[WORKER_VARIABLE]) });
-    await add(from, -1);
+    await add("checking", -1);
     for (const untilMs = performance.now() + COMPUTE_MS; performance.now() < untilMs;);
-    await add(to, 1);
+    await add("savings", 1);
   });
 }
 
 const app: App = defineApp({
   tables: [...bank.tables, cycles],
   procedures: bank.procedures,
-  tasks: { save: sweep("save", "checking", "savings"), spend: sweep("spend", "savings", "checking") },
+  tasks: { low: sweep("low", 0), high: sweep("high", CUSTOMERS / 2) },
 });
 export default app;

@@ -19,6 +19,8 @@ import { CUSTOMERS, cycles, PERIOD_MS } from "./failover-app.js";
 import type { Account, Order } from "./failover-server.js";
 
 const DEADLINE_MS = 20;
+/** Uncounted, so that the compiler has done its work. */
+const WARM_UP_S = 2;
 /** The load stops by then, whatever has become of the server. */
 const SECONDS_PER_KILL_MAX = 10;
 
@@ -49,7 +51,7 @@ await runProgram(
   new Command("bench:failover")
     .description(`kill the workers of tasks with a period of ${PERIOD_MS} ms, one at a time, under SmallBank`)
     .option("--kills <count>", "how many workers to kill", wholeNumber(1, 1_000), 100)
-    .option("--rate <per-second>", "the clients' requests", numberFrom(1, 1_000_000), 5_000)
+    .option("--rate <per-second>", "the clients' requests", numberFrom(1, 1_000_000), 2_000)
     .option("--seed <number>", "fixes the requests, and the delays before kills", wholeNumber(0, 2 ** 32 - 1), 1)
     .action(compareRuns),
 );
@@ -100,6 +102,9 @@ async function measure(order: Order, { kills, rate, seed }: Flags): Promise<Figu
     const bank = new SmallBank({ customers: CUSTOMERS, hotShare: 0 });
     await bank.load(db, () => undefined);
     const pace = { durationS: kills * SECONDS_PER_KILL_MAX, deadlineMs: DEADLINE_MS, rate, seed };
+    const warmUp = new Driver([db], bank.classes, { ...pace, durationS: WARM_UP_S, seed: ~seed });
+    await warmUp.run(done.signal);
+    await warmUp.resolveUnknown(db);
     const driver = new Driver([db], bank.classes, pace);
     const driving = driver.run(done.signal);
     server.send(order);
