@@ -10,6 +10,7 @@ export type Modes = Pick<ServerOptions, "scheduler" | "protocol" | "conflictPoli
 
 export interface ChildServer {
   readonly url: string;
+  readonly pid: number;
   /** Ends the process and deletes its folder. */
   stop(): Promise<void>;
 }
@@ -40,7 +41,7 @@ export async function startChildServer(app: string, modes: Modes): Promise<Child
     await rm(data, { recursive: true, force: true });
   };
   const [ready] = (await Promise.race([once(child, "message"), exited.then(() => [])])) as [{ url: string }?];
-  if (ready) return { url: ready.url, stop };
+  if (ready) return { url: ready.url, pid: child.pid!, stop };
   await stop();
   throw new UsageError("the server did not start");
 }

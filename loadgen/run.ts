@@ -3,9 +3,10 @@ import { connect, type Database, DueError } from "../client/index.js";
 import { UsageError } from "../server/cli/command-line.js";
 import { type Modes, startChildServer } from "./child-server.js";
 import { Driver, type Pace } from "./driver/driver.js";
+import { type Measurement, sumTotals } from "./driver/measurement.js";
 import { type Progress } from "./report/progress.js";
 import { type Result, summarize } from "./report/result.js";
-import { committed, PATIENT, type RequestClass, type Workload } from "./workloads/workload.js";
+import { committed, PATIENT, type RequestClass, type Totals, type Workload } from "./workloads/workload.js";
 
 /** Weights by class, in place of the workload's own. */
 export type Mix = Readonly<Record<string, number>>;
@@ -32,11 +33,19 @@ export async function run(
   try {
     while (connections.length < options.connections) connections.push(await connect(options.url ?? server?.url));
     const db = connections[0]!;
-    const drive = async (phase: string, pace: Pace): Promise<Driver> => {
+    let totals: Totals = {};
+    const drive = async (phase: string, pace: Pace): Promise<Measurement> => {
       const driver = new Driver(connections, classes, pace);
-      await progress.watch(phase, driver, pace.durationS, () => driver.run(signal));
-      await driver.resolveUnknown(db);
-      return driver;
+      const measurement = await progress.watch(
+        phase,
+        () => driver.counts,
+        pace.durationS,
+        () => driver.run(signal),
+      );
+      if (!(await driver.resolveUnknown((id) => db.outcome(id))))
+        throw new UsageError("the server was lost, with requests still in doubt");
+      totals = sumTotals([totals, measurement.totals]);
+      return measurement;
     };
 
     await longestStallMs(db, workload);
@@ -47,11 +56,11 @@ export async function run(
     const loading = await longestStallMs(db, workload);
     if (options.warmUpS > 0) await drive("warming up", { ...options, durationS: options.warmUpS, seed: ~options.seed });
     await longestStallMs(db, workload);
-    const driver = await drive("running", options);
+    const measurement = await drive("running", options);
     const running = await longestStallMs(db, workload);
     progress.show("auditing");
-    const audit = await workload.audit(db);
-    return summarize(driver, options, {
+    const audit = await workload.audit(db, totals);
+    return summarize(measurement, options, {
       workload: workload.name,
       server: db.server,
       audit,

@@ -27,12 +27,16 @@ export function print<Result>(result: Result, json: boolean | undefined, format:
   console.log(json ? JSON.stringify(result, null, 2) : format(result));
 }
 
-export async function savePlot(path: string, svg: string): Promise<void> {
+export function savePlot(path: string, svg: string): Promise<void> {
+  return save(path, svg, "the plot");
+}
+
+export async function save(path: string, text: string, what = "the results"): Promise<void> {
   try {
     await mkdir(dirname(path), { recursive: true });
-    await writeFile(path, svg);
+    await writeFile(path, text);
   } catch (error) {
-    throw new UsageError(`the plot cannot be written to ${path}: ${messageOf(error)}`);
+    throw new UsageError(`${what} cannot be written to ${path}: ${messageOf(error)}`);
   }
 }
 

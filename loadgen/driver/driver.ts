@@ -1,161 +1,235 @@
-// Offers requests and counts what becomes of them.
+// Offers requests and counts what becomes of them. It knows nothing of the client, so it drives duedb's peers too.
 //
 // In an open loop each request has a planned send time that no reply can put off, and both its deadline and its
 // latency count from then. So a stall shows as the many late requests that real users would have suffered.
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import type { Database, Outcome } from "../../client/index.js";
 import { nowUs } from "../../client/runtime.js";
 import { messageOf } from "../../proto/errors.js";
-import { UsageError } from "../../server/cli/command-line.js";
 import { Random } from "../random.js";
-import type { RequestClass } from "../workloads/workload.js";
-import { newHistogram, recordUs, Tally } from "./tally.js";
+import type { Answer, RequestClass } from "../workloads/workload.js";
+import { type Arrivals, planArrivals, type Share, WHOLE } from "./arrivals.js";
+import { Lane } from "./lane.js";
+import type { Measurement } from "./measurement.js";
+import { type Fates, newHistogram, recordUs } from "./tally.js";
 
 /** Sent between two looks at the sockets, so that a generator that is behind still reads its replies. */
 const SENDS_PER_TURN = 256;
 /** A timer can be this late, so a shorter wait is taken in naps. A nap blocks, and so delays replies by its length. */
 const TIMER_ERROR_US = 1_500;
-const NAP_US = 50;
+const NAP_US = 20;
+/** The kernel stretches a nap to about this. */
+const NAP_ERROR_US = 120;
 const napCell = new Int32Array(new SharedArrayBuffer(4));
 /** Long against a flush or a batch of replies, and short against a busy neighbour. */
-export const INTERVAL_US = 250_000;
+const INTERVAL_MS = 250;
+const INTERVALS_MAX = 1_000;
 
 export interface Pace {
   readonly durationS: number;
+  /** For the classes that have none of their own. */
   readonly deadlineMs: number;
-  /** Requests a second, in an open loop. */
+  /** Requests a second from the weighted classes together, in an open loop. */
   readonly rate: number;
+  readonly arrivals?: Arrivals;
   /** If set, a closed loop that keeps this many requests in flight, in place of the rate. */
   readonly inFlight?: number;
   readonly seed: number;
+  readonly intervalMs?: number;
+  readonly logsLatency?: boolean;
 }
 
-export interface Lane {
-  readonly requestClass: RequestClass;
-  readonly tally: Tally;
+export interface Counts {
+  readonly offered: number;
+  readonly onTime: number;
 }
 
-export class Driver {
-  readonly lanes: readonly Lane[];
-  /** How long after their planned times the requests were sent. */
-  readonly lagUs = newHistogram();
-  /** The on-time commits that were heard of in each interval from the start. */
-  readonly onTimeByInterval: (number | undefined)[] = [];
-  firstError: string | undefined;
-  /** For how long requests were offered. */
-  elapsedS = 0;
-  readonly #random: Random;
-  readonly #totalWeight: number;
-  readonly #unknown: { id: string; requestClass: RequestClass }[] = [];
+/** Requests on one plan. Each has its own draws, so that timing cannot change what a seed sends. */
+interface Stream<Client> {
+  readonly pickLane: () => Lane<Client>;
+  readonly random: Random;
+  readonly nextS: () => number;
+  plannedUs: number;
+}
+
+export class Driver<Client> {
+  readonly measurement: Measurement;
+  readonly #lanes: readonly Lane<Client>[];
+  readonly #streams: Stream<Client>[] = [];
+  readonly #mix: Stream<Client> | undefined;
+  readonly #unknown: { id: string; lane: Lane<Client> }[] = [];
   #sent = 0;
+  #onTime = 0;
   #unanswered = 0;
-  #startUs = 0;
+  #originUs = 0;
   #endUs = 0;
 
   constructor(
-    private readonly connections: readonly Database[],
-    classes: readonly RequestClass[],
+    private readonly clients: readonly Client[],
+    classes: readonly RequestClass<Client>[],
     private readonly pace: Pace,
+    private readonly share: Share = WHOLE,
   ) {
-    this.lanes = classes
-      .filter(({ weight }) => weight > 0)
-      .map((requestClass) => ({ requestClass, tally: new Tally() }));
-    this.#totalWeight = classes.reduce((sum, { weight }) => sum + weight, 0);
-    this.#random = new Random(pace.seed);
+    const { durationS, deadlineMs, logsLatency = false } = pace;
+    const intervalMs = pace.intervalMs ?? INTERVAL_MS * Math.ceil((durationS * 1000) / INTERVAL_MS / INTERVALS_MAX);
+    const used = classes.filter(({ weight = 0, perSecond = 0 }) => weight > 0 || perSecond > 0);
+    this.#lanes = used.map((each) => new Lane(each, deadlineMs, intervalMs * 1000, logsLatency));
+    this.measurement = {
+      tallies: this.#lanes.map(({ tally }) => tally),
+      lagUs: newHistogram(),
+      totals: {},
+      intervalMs,
+      startedAtWallMs: 0,
+      elapsedS: 0,
+      firstError: undefined,
+    };
+
+    const seeds = new Random(pace.seed + share.index * 0x632be5ab);
+    const draws = (): Random => new Random(seeds.seed());
+    const stream = (pickLane: () => Lane<Client>, plan: Parameters<typeof planArrivals>[0]): Stream<Client> => {
+      const nextS = planArrivals(plan, share, draws());
+      return { pickLane, random: draws(), nextS, plannedUs: toUs(nextS()) };
+    };
+    const weighted = this.#lanes.filter(({ requestClass }) => !requestClass.perSecond);
+    if (weighted.length > 0) this.#mix = stream(picker(weighted, draws()), pace);
+    if (this.#mix && pace.inFlight === undefined) this.#streams.push(this.#mix);
+    for (const lane of this.#lanes) {
+      const rate = lane.requestClass.perSecond;
+      if (rate) this.#streams.push(stream(() => lane, { rate, durationS }));
+    }
   }
 
-  /** Returns when every request has its final outcome. The signal ends the offering early. */
-  async run(signal: AbortSignal): Promise<void> {
-    const { durationS, inFlight } = this.pace;
-    this.#startUs = nowUs();
-    this.#endUs = this.#startUs + durationS * 1e6;
-    const stop = (): void => void (this.#endUs = Math.min(this.#endUs, nowUs()));
-    if (signal.aborted) stop();
+  get counts(): Counts {
+    return { offered: this.#lanes.reduce((sum, { tally }) => sum + tally.offered, 0), onTime: this.#onTime };
+  }
+
+  /** Returns when every request has its fate. The signal ends the offering early. */
+  async run(signal: AbortSignal): Promise<Measurement> {
+    const { durationS, inFlight = 0 } = this.pace;
+    this.measurement.startedAtWallMs = Date.now();
+    this.#originUs = nowUs();
+    this.#endUs = signal.aborted ? 0 : toUs(durationS);
+    const stop = (): void => void (this.#endUs = Math.min(this.#endUs, this.#nowUs()));
     signal.addEventListener("abort", stop);
-    if (inFlight === undefined) await this.#openLoop();
-    else await Promise.all(Array.from({ length: inFlight }, () => this.#closedLoop()));
+    for (let slot = this.share.index; slot < inFlight; slot += this.share.count) this.#refill();
+    await this.#openLoop();
+    while (this.#unanswered > 0 || this.#nowUs() < this.#endUs) await sleep(5);
     signal.removeEventListener("abort", stop);
-    this.elapsedS = (this.#endUs - this.#startUs) / 1e6;
-    while (this.#unanswered > 0) await sleep(5);
+    this.measurement.elapsedS = this.#endUs / 1e6;
+    for (const lane of this.#lanes) lane.closeSecond();
+    return this.measurement;
   }
 
-  /** Asks what became of each `unknown`, so that the audit can count it. */
-  async resolveUnknown(db: Database): Promise<void> {
-    const resolved = this.#unknown.splice(0).map(async ({ id, requestClass }) => {
-      const outcome = await db.outcome(id);
-      if (outcome.status === "unknown") throw new UsageError("the server was lost, with requests still in doubt");
-      if (outcome.status === "committed") requestClass.onCommitted?.(outcome.value);
+  /** Asks what became of each `unknown`, so that an audit can count it. Resolves to whether no doubt is left. */
+  async resolveUnknown(ask: (id: string) => Promise<Answer>): Promise<boolean> {
+    const resolved = this.#unknown.splice(0).map(async ({ id, lane }) => {
+      const answer = await ask(id);
+      if (answer.status === "committed") lane.requestClass.onCommitted?.(answer.value, this.#addToTotal);
+      return answer.status !== "unknown";
     });
-    await Promise.all(resolved);
+    return (await Promise.all(resolved)).every(Boolean);
+  }
+
+  #nowUs(): number {
+    return nowUs() - this.#originUs;
   }
 
   async #openLoop(): Promise<void> {
-    const gapUs = 1e6 / this.pace.rate;
-    let offered = 0;
-    for (let plannedUs = this.#startUs; plannedUs < this.#endUs;) {
-      const waitUs = plannedUs - nowUs();
+    if (this.#streams.length === 0) return;
+    for (let stream = this.#earliest(); stream.plannedUs < this.#endUs;) {
+      const waitUs = stream.plannedUs - this.#nowUs();
       if (waitUs > TIMER_ERROR_US) await sleep(Math.min(100, (waitUs - TIMER_ERROR_US) / 1000));
-      else if (waitUs > 0) Atomics.wait(napCell, 0, 0, NAP_US / 1000);
-      const dueUs = Math.min(nowUs(), this.#endUs - 1e-3);
-      for (const sentMax = this.#sent + SENDS_PER_TURN; plannedUs <= dueUs && this.#sent < sentMax;) {
-        void this.#offer(plannedUs);
-        plannedUs = this.#startUs + ++offered * gapUs;
+      // An idle generator spins through the last stretch, to send on time. A busy one naps, and sends a few at once.
+      else if (waitUs > (this.#unanswered > 0 ? 0 : NAP_ERROR_US)) Atomics.wait(napCell, 0, 0, NAP_US / 1000);
+      const atUs = this.#nowUs();
+      const sentMax = this.#sent + SENDS_PER_TURN;
+      while (stream.plannedUs <= atUs && stream.plannedUs < this.#endUs && this.#sent < sentMax) {
+        const lagUs = this.#nowUs() - stream.plannedUs;
+        recordUs(this.measurement.lagUs, lagUs);
+        this.#offer(stream, stream.plannedUs, lagUs, false);
+        stream.plannedUs = toUs(stream.nextS());
+        stream = this.#earliest();
       }
       await nextTurn();
     }
   }
 
-  async #closedLoop(): Promise<void> {
-    for (let atUs; (atUs = nowUs()) < this.#endUs;) {
-      // A refusal that needed no round trip would otherwise keep the event loop from ever turning.
-      if (!(await this.#offer(atUs))) await nextTurn();
-    }
+  #earliest(): Stream<Client> {
+    let earliest = this.#streams[0]!;
+    for (const stream of this.#streams) if (stream.plannedUs < earliest.plannedUs) earliest = stream;
+    return earliest;
   }
 
-  /** Resolves to whether it committed. */
-  #offer(plannedUs: number): Promise<boolean> | undefined {
-    const lane = this.#pickLane();
-    const { tally } = lane;
-    const lagUs = nowUs() - plannedUs;
-    const withinMs = this.pace.deadlineMs - lagUs / 1000;
-    tally.offered++;
-    recordUs(this.lagUs, lagUs);
+  /** Fills one slot of the closed loop. */
+  readonly #refill = (atUs = this.#nowUs()): void => {
+    if (this.#mix && atUs < this.#endUs) this.#offer(this.#mix, atUs, 0, true);
+  };
+
+  #offer({ pickLane, random }: Stream<Client>, plannedUs: number, lagUs: number, closed: boolean): void {
+    const lane = pickLane();
+    const fates = lane.offer(plannedUs);
+    const withinMs = lane.tally.deadlineMs - lagUs / 1000;
     if (withinMs <= 0) {
-      tally.fates.dropped++;
-      return undefined;
+      fates.dropped++;
+      return;
     }
     this.#unanswered++;
-    const db = this.connections[this.#sent++ % this.connections.length]!;
-    return lane.requestClass.send(db, this.#random, { withinMs }).then(
-      (outcome) => this.#count(lane, outcome, nowUs() - plannedUs),
-      (error: unknown) => {
-        this.#unanswered--;
-        tally.fates.failed++;
-        this.firstError ??= messageOf(error);
-        return false;
-      },
-    );
+    const { requestClass } = lane;
+    const client = this.clients[this.#sent++ % this.clients.length]!;
+    const onAnswer = (answer: Answer): void => {
+      const atUs = this.#nowUs();
+      this.#unanswered--;
+      this.#count(lane, fates, answer, plannedUs, atUs);
+      if (!closed) return;
+      // A refusal that needed no round trip would otherwise keep the event loop from ever turning.
+      if (answer.status === "committed") this.#refill(atUs);
+      else setImmediate(this.#refill);
+    };
+    const onError = (error: unknown): void => {
+      this.#unanswered--;
+      fates.failed++;
+      this.measurement.firstError ??= messageOf(error);
+      if (closed) setImmediate(this.#refill);
+    };
+    requestClass.send(client, random, { withinMs, priority: requestClass.priority }).then(onAnswer, onError);
   }
 
-  #count({ requestClass, tally }: Lane, outcome: Outcome, latencyUs: number): boolean {
-    this.#unanswered--;
-    if (outcome.status !== "committed") {
-      tally.fates[outcome.status]++;
-      if (outcome.status === "unknown") this.#unknown.push({ id: outcome.id, requestClass });
-      return false;
+  #count(lane: Lane<Client>, fates: Fates, answer: Answer, plannedUs: number, atUs: number): void {
+    if (answer.status !== "committed" && answer.status !== "partial") {
+      fates[answer.status]++;
+      if (answer.status === "unknown") this.#unknown.push({ id: answer.id, lane });
+      return;
     }
-    const onTime = latencyUs <= this.pace.deadlineMs * 1000;
-    tally.fates[onTime ? "onTime" : "late"]++;
-    const interval = Math.floor((nowUs() - this.#startUs) / INTERVAL_US);
-    if (onTime) this.onTimeByInterval[interval] = (this.onTimeByInterval[interval] ?? 0) + 1;
-    recordUs(tally.latencyUs, latencyUs);
-    requestClass.onCommitted?.(outcome.value);
-    return true;
+    const latencyUs = atUs - plannedUs;
+    lane.recordLatency(latencyUs, atUs);
+    if (latencyUs > lane.tally.deadlineMs * 1000) {
+      fates.late++;
+    } else if (answer.status === "partial") {
+      fates.partial++;
+    } else {
+      fates.onTime++;
+      this.#onTime++;
+    }
+    if (answer.status === "committed") lane.requestClass.onCommitted?.(answer.value, this.#addToTotal);
   }
 
-  #pickLane(): Lane {
-    let rest = this.#random.next() * this.#totalWeight;
-    for (const lane of this.lanes) if ((rest -= lane.requestClass.weight) < 0) return lane;
-    return this.lanes[0]!;
-  }
+  readonly #addToTotal = (name: string | number, amount: number): void => {
+    const { totals } = this.measurement;
+    totals[name] = (totals[name] ?? 0) + amount;
+  };
+}
+
+/** Rounded, so that a request planned for the very end is not let in by an error in the last digit. */
+function toUs(seconds: number): number {
+  return Math.round(seconds * 1e9) / 1e3;
+}
+
+function picker<Client>(lanes: readonly Lane<Client>[], random: Random): () => Lane<Client> {
+  if (lanes.length === 1) return () => lanes[0]!;
+  const weights = lanes.map(({ requestClass }) => requestClass.weight ?? 0);
+  const totalWeight = weights.reduce((sum, weight) => sum + weight);
+  return () => {
+    let rest = random.next() * totalWeight;
+    for (let at = 1; at < lanes.length; at++) if ((rest -= weights[at]!) < 0) return lanes[at]!;
+    return lanes[0]!;
+  };
 }

@@ -1,4 +1,4 @@
-import type { Driver } from "../driver/driver.js";
+import type { Counts } from "../driver/driver.js";
 import { count } from "./format.js";
 
 /** One line that rewrites itself on a terminal. Elsewhere it is a new line, less often. */
@@ -18,19 +18,23 @@ export class Progress {
   }
 
   /** Shows a driver's rates while `run` lasts. */
-  async watch(phase: string, { lanes }: Driver, durationS: number, run: () => Promise<void>): Promise<void> {
+  async watch<Value>(
+    phase: string,
+    counts: () => Counts,
+    durationS: number,
+    run: () => Promise<Value>,
+  ): Promise<Value> {
     const startMs = performance.now();
     let last = { atMs: startMs, offered: 0, onTime: 0 };
     const timer = setInterval(() => {
-      const offered = lanes.reduce((sum, { tally }) => sum + tally.offered, 0);
-      const onTime = lanes.reduce((sum, { tally }) => sum + tally.fates.onTime, 0);
+      const { offered, onTime } = counts();
       const atMs = performance.now();
       const perS = (change: number): string => `${count((1000 * change) / (atMs - last.atMs))}/s`;
       const rates = `offered ${perS(offered - last.offered)}, on time ${perS(onTime - last.onTime)}`;
       this.#write(`${phase}: ${((atMs - startMs) / 1000).toFixed(0)} of ${durationS} s, ${rates}`);
       last = { atMs, offered, onTime };
     }, this.#intervalMs);
-    await run().finally(() => clearInterval(timer));
+    return run().finally(() => clearInterval(timer));
   }
 
   clear(): void {

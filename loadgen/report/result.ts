@@ -1,8 +1,9 @@
 // The figures of one run, as `--json` prints them.
 import type { Histogram } from "hdr-histogram-js";
 import type { ServerInfo } from "../../client/index.js";
-import { type Driver, INTERVAL_US, type Pace } from "../driver/driver.js";
-import { type Fate, Tally } from "../driver/tally.js";
+import type { Pace } from "../driver/driver.js";
+import type { Measurement } from "../driver/measurement.js";
+import { type Fate, missRatioOf, sumFates, sumTallies, type Tally } from "../driver/tally.js";
 import type { Audit } from "../workloads/workload.js";
 
 export const PERCENTILES = { p50: 50, p90: 90, p99: 99, p999: 99.9, max: 100 } as const;
@@ -41,31 +42,33 @@ export interface Result extends Findings {
   readonly firstError: string | null;
 }
 
-export function summarize(driver: Driver, { deadlineMs }: Pace, findings: Findings): Result {
-  const durationS = driver.elapsedS;
-  const total = Tally.sum(driver.lanes.map(({ tally }) => tally));
-  const mostOnTime = driver.onTimeByInterval.reduce<number>((most, count = 0) => Math.max(most, count), 0);
+export function summarize(measurement: Measurement, { deadlineMs }: Pace, findings: Findings): Result {
+  const { tallies, elapsedS: durationS, intervalMs } = measurement;
+  const all = sumTallies("all", tallies);
+  const total = classResult(all, durationS);
+  const mostOnTime = Math.max(0, ...all.timeline.map(({ onTime }) => onTime));
   return {
     ...findings,
     durationS,
     deadlineMs,
     offeredPerS: ratio(total.offered, durationS),
     // A run can be shorter than one interval.
-    bestOnTimePerS: Math.max(ratio(mostOnTime, INTERVAL_US / 1e6), ratio(total.fates.onTime, durationS)),
-    classes: driver.lanes.map(({ requestClass, tally }) => classResult(requestClass.name, tally, durationS)),
-    total: classResult("all", total, durationS),
-    generatorLagMs: percentilesMs(driver.lagUs),
-    firstError: driver.firstError ?? null,
+    bestOnTimePerS: Math.max(ratio(mostOnTime, intervalMs / 1000), total.onTimePerS),
+    classes: tallies.map((tally) => classResult(tally, durationS)),
+    total,
+    generatorLagMs: percentilesMs(measurement.lagUs),
+    firstError: measurement.firstError ?? null,
   };
 }
 
-function classResult(name: string, { offered, fates, latencyUs }: Tally, durationS: number): ClassResult {
+export function classResult({ name, offered, timeline, latencyUs }: Tally, durationS: number): ClassResult {
+  const outcomes = sumFates(timeline);
   return {
     name,
     offered,
-    outcomes: fates,
-    onTimePerS: ratio(fates.onTime, durationS),
-    missRatio: ratio(offered - fates.onTime, offered),
+    outcomes,
+    onTimePerS: ratio(outcomes.onTime, durationS),
+    missRatio: missRatioOf(outcomes),
     latencyMs: percentilesMs(latencyUs),
     histogram: doublingBuckets(latencyUs),
   };

@@ -2,7 +2,7 @@
 import { fileURLToPath } from "node:url";
 import type { Database } from "../../client/index.js";
 import type { Random } from "../random.js";
-import { type Audit, committed, PATIENT, type RequestClass, type Workload } from "./workload.js";
+import { type Audit, committed, PATIENT, type RequestClass, type Totals, type Workload } from "./workload.js";
 
 const CUSTOMERS_PER_BATCH = 40;
 const BATCHES_IN_FLIGHT = 8;
@@ -18,7 +18,7 @@ export class SmallBank implements Workload {
   readonly name = "smallbank";
   readonly app = fileURLToPath(new URL("smallbank-app.js", import.meta.url));
   readonly classes: readonly RequestClass[];
-  #expectedCents = 0;
+  #openingCents = 0;
 
   constructor(private readonly options: SmallBankOptions) {
     const { customers, hotShare } = options;
@@ -32,7 +32,7 @@ export class SmallBank implements Workload {
       cents: cents(random),
     });
     const entry = (random: Random): object => ({ id: customer(random), cents: cents(random) });
-    const onCommitted = (addedCents: unknown): void => void (this.#expectedCents += addedCents as number);
+    const onCommitted: RequestClass["onCommitted"] = (addedCents, add) => add("cents", addedCents as number);
     const calling = (name: string, weight: number, args: (random: Random) => unknown): RequestClass => {
       return { name, weight, send: (db, random, timing) => db.call(name, args(random), timing), onCommitted };
     };
@@ -59,13 +59,14 @@ export class SmallBank implements Workload {
       }
     };
     await Promise.all(Array.from({ length: BATCHES_IN_FLIGHT }, loadBatches));
-    this.#expectedCents = await totalCents(db);
+    this.#openingCents = await totalCents(db);
   }
 
-  async audit(db: Database): Promise<Audit> {
+  async audit(db: Database, { cents = 0 }: Totals): Promise<Audit> {
     const total = await totalCents(db);
-    const passed = total === this.#expectedCents;
-    const verdict = passed ? "as the outcomes say" : `but the outcomes say ${this.#expectedCents.toLocaleString("en")}`;
+    const expected = this.#openingCents + cents;
+    const passed = total === expected;
+    const verdict = passed ? "as the outcomes say" : `but the outcomes say ${expected.toLocaleString("en")}`;
     return { passed, summary: `the bank holds ${total.toLocaleString("en")} cents, ${verdict}` };
   }
 }

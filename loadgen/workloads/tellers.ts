@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import type { Database } from "../../client/index.js";
 import type { Random } from "../random.js";
 import { balances } from "./tellers-app.js";
-import { type Audit, committed, PATIENT, type RequestClass, type Workload } from "./workload.js";
+import { type Audit, committed, PATIENT, type RequestClass, type Totals, type Workload } from "./workload.js";
 
 const ACCOUNTS_READ = 4;
 
@@ -26,24 +26,21 @@ export class Tellers implements Workload {
   readonly name = "tellers";
   readonly app = fileURLToPath(new URL("tellers-app.js", import.meta.url));
   readonly classes = [this.#requestClass("urgent", 1, 6), this.#requestClass("routine", 3, 2)];
-  readonly #expectedCents: number[];
 
-  constructor(private readonly options: TellersOptions) {
-    this.#expectedCents = Array<number>(options.accounts).fill(0);
-  }
+  constructor(private readonly options: TellersOptions) {}
 
   async load(db: Database): Promise<void> {
     await committed(
       db.transaction(PATIENT, async (tx) => {
-        await Promise.all(this.#expectedCents.map((cents, id) => tx.put(balances, { id, cents })));
+        await Promise.all(Array.from({ length: this.options.accounts }, (_, id) => tx.put(balances, { id, cents: 0 })));
       }),
     );
   }
 
   /** Each write is worked out from a read, so an update that was lost shows in its account. */
-  async audit(db: Database): Promise<Audit> {
+  async audit(db: Database, totals: Totals): Promise<Audit> {
     const rows = await committed(db.scan(balances, { lt: this.options.accounts }, PATIENT));
-    const right = rows.filter(({ id, cents }) => cents === this.#expectedCents[id]).length;
+    const right = rows.filter(({ id, cents }) => cents === (totals[id] ?? 0)).length;
     const summary = `${right} of ${this.options.accounts} accounts hold what the outcomes say`;
     return { passed: right === this.options.accounts, summary };
   }
@@ -52,9 +49,10 @@ export class Tellers implements Workload {
     return {
       name,
       weight,
+      priority,
       send: (db, random, timing) => {
         const visits = this.#drawVisits(random);
-        return db.transaction({ ...timing, priority, writes: [balances] }, async (tx) => {
+        return db.transaction({ ...timing, writes: [balances] }, async (tx) => {
           for (const { id, thinkMs, addedCents } of visits) {
             const { cents } = (await tx.get(balances, id))!;
             if (thinkMs > 0) await sleep(thinkMs);
@@ -63,8 +61,8 @@ export class Tellers implements Workload {
           return visits;
         });
       },
-      onCommitted: (visits) => {
-        for (const { id, addedCents } of visits as Visit[]) this.#expectedCents[id]! += addedCents;
+      onCommitted: (visits, add) => {
+        for (const { id, addedCents } of visits as Visit[]) add(id, addedCents);
       },
     };
   }

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { Driver } from "../../loadgen/driver/driver.js";
-import { type Fate, recordUs } from "../../loadgen/driver/tally.js";
+import { type Fate, noFates, offeredIn, recordUs } from "../../loadgen/driver/tally.js";
 import { count, milliseconds, percent, table } from "../../loadgen/report/format.js";
 import { type Result, summarize } from "../../loadgen/report/result.js";
 import { formatResult, warnings } from "../../loadgen/report/text.js";
@@ -10,15 +10,15 @@ const PACE = { durationS: 2, deadlineMs: 20, rate: 100, seed: 1 };
 /** The result of a run in which each class had commits of these latencies, and these other fates. */
 function resultOf(classes: Record<string, { onTimeUs: number[] } & Partial<Record<Fate, number>>>): Result {
   const requestClasses = Object.keys(classes).map((name) => ({ name, weight: 1, send: () => expect.fail("sent") }));
-  const driver = new Driver([], requestClasses, PACE);
-  driver.elapsedS = PACE.durationS;
-  for (const { requestClass, tally } of driver.lanes) {
-    const { onTimeUs, ...fates } = classes[requestClass.name]!;
+  const { measurement } = new Driver([], requestClasses, PACE);
+  measurement.elapsedS = PACE.durationS;
+  for (const tally of measurement.tallies) {
+    const { onTimeUs, ...fates } = classes[tally.name]!;
     for (const us of onTimeUs) recordUs(tally.latencyUs, us);
-    Object.assign(tally.fates, fates, { onTime: onTimeUs.length });
-    tally.offered = Object.values(tally.fates).reduce((sum, each) => sum + each, 0);
+    tally.timeline.push({ ...noFates(), ...fates, onTime: onTimeUs.length });
+    tally.offered = offeredIn(tally.timeline[0]!);
   }
-  return summarize(driver, PACE, {
+  return summarize(measurement, PACE, {
     workload: "bank",
     server: { durability: "sync", protocol: "integrated", scheduler: "fifo", outcomeWindowMs: 1 },
     audit: { passed: true, summary: "all is there" },

@@ -1,0 +1,55 @@
+import { monitorEventLoopDelay } from "node:perf_hooks";
+import { defineApp, procedure, table, type Tx } from "../../../server/index.js";
+import { OPENING_CENTS, SCREENED_ACCOUNTS, SCREENING_STRIDE } from "./system.js";
+
+const accounts = table("accounts", { columns: { id: "integer", cents: "integer" }, key: ["id"] });
+const delays = monitorEventLoopDelay({ resolution: 1 });
+
+type Transfer = [from: number, to: number, cents: number];
+
+async function transfer(tx: Tx, [from, to, cents]: Transfer): Promise<boolean> {
+  const payer = (await tx.get(accounts, from))!;
+  const payee = (await tx.get(accounts, to))!;
+  if (payer.cents < cents) return false;
+  await tx.update(accounts, from, { cents: payer.cents - cents });
+  await tx.update(accounts, to, { cents: payee.cents + cents });
+  return true;
+}
+
+export default defineApp({
+  tables: [accounts],
+  procedures: {
+    transfer: procedure({ writes: [accounts] }, transfer),
+
+    screenedTransfer: procedure({ writes: [accounts] }, async (tx, [from, to, cents, count]: [...Transfer, number]) => {
+      let seenCents = 0;
+      for (let i = 1; i <= SCREENED_ACCOUNTS; i++) {
+        seenCents += (await tx.get(accounts, (from + i * SCREENING_STRIDE) % count))!.cents;
+      }
+      return seenCents >= 0 && transfer(tx, [from, to, cents]);
+    }),
+
+    sum: procedure({ reads: [accounts] }, async (tx) => {
+      let total = 0;
+      for (let after: number | undefined = -1; after !== undefined;) {
+        const page: { id: number; cents: number }[] = await tx.scan(accounts, { gt: after, limit: 1_000 });
+        for (const { cents } of page) total += cents;
+        after = page.at(-1)?.id;
+      }
+      return total;
+    }),
+
+    open: procedure({ writes: [accounts] }, async (tx, [from, to]: [number, number]) => {
+      for (let id = from; id < to; id++) await tx.insert(accounts, { id, cents: OPENING_CENTS });
+    }),
+
+    /** Starts or stops a 1 ms timer, and gives the 99.9th percentile of the times between its runs so far. */
+    watchStalls: procedure({ reads: [] }, (_, on: boolean) => {
+      const stallMs = delays.percentile(99.9) / 1e6;
+      delays.reset();
+      if (on) delays.enable();
+      else delays.disable();
+      return stallMs;
+    }),
+  },
+});
