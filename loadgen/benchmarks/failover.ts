@@ -10,7 +10,8 @@ import { connect, type Database, type Row } from "../../client/index.js";
 import { numberFrom, runProgram, UsageError, wholeNumber } from "../../server/cli/command-line.js";
 import type { TaskStatus } from "../../server/tasks/task-figures.js";
 import { Driver } from "../driver/driver.js";
-import { Tally } from "../driver/tally.js";
+import { sumTotals } from "../driver/measurement.js";
+import { sumFates, sumTallies, type Tally } from "../driver/tally.js";
 import { count, milliseconds, percent, table } from "../report/format.js";
 import { sum } from "../report/statistics.js";
 import { SmallBank } from "../workloads/smallbank.js";
@@ -72,7 +73,9 @@ async function compareRuns(flags: Flags): Promise<void> {
     row("ms until protected, median", ({ unprotectedMs: ms }) => milliseconds(ms[ms.length >> 1])),
     row("ms until protected, longest", ({ unprotectedMs }) => milliseconds(unprotectedMs.at(-1))),
     row("client requests", ({ requests }) => count(requests.offered)),
-    row(`  on time, in ${DEADLINE_MS} ms`, ({ requests }) => percent(requests.fates.onTime / requests.offered)),
+    row(`  on time, in ${DEADLINE_MS} ms`, ({ requests }) =>
+      percent(sumFates(requests.timeline).onTime / requests.offered),
+    ),
     row("audit of the money", ({ audit }) => (audit.passed ? "passed" : audit.summary)),
   ];
   console.log(table(rows));
@@ -104,21 +107,22 @@ async function measure(order: Order, { kills, rate, seed }: Flags): Promise<Figu
     const pace = { durationS: kills * SECONDS_PER_KILL_MAX, deadlineMs: DEADLINE_MS, rate, seed };
     const warmUp = new Driver([db], bank.classes, { ...pace, durationS: WARM_UP_S, seed: ~seed });
     await warmUp.run(done.signal);
-    await warmUp.resolveUnknown(db);
+    const ask = db.outcome.bind(db);
+    await warmUp.resolveUnknown(ask);
     const driver = new Driver([db], bank.classes, pace);
     const driving = driver.run(done.signal);
     server.send(order);
-    const account = await Promise.race([answer<Account>(), driving]);
+    const account = await Promise.race([answer<Account>(), driving.then(() => undefined)]);
     if (!account) throw new UsageError(`the workers were not all replaced in ${pace.durationS} s`);
     done.abort();
-    await driving;
-    await driver.resolveUnknown(db);
+    const { elapsedS, tallies } = await driving;
+    await driver.resolveUnknown(ask);
     return {
       ...countCycles(account, await committed(db.scan(cycles, {}, PATIENT))),
       unprotectedMs: account.kills.map(({ unprotectedMs }) => unprotectedMs).sort((a, b) => a - b),
-      elapsedS: driver.elapsedS,
-      requests: Tally.sum(driver.lanes.map(({ tally }) => tally)),
-      audit: await bank.audit(db),
+      elapsedS,
+      requests: sumTallies("all", tallies),
+      audit: await bank.audit(db, sumTotals([warmUp.measurement.totals, driver.measurement.totals])),
     };
   } finally {
     done.abort();

@@ -29,16 +29,6 @@ export default defineApp({
       return seenCents >= 0 && transfer(tx, [from, to, cents]);
     }),
 
-    sum: procedure({ reads: [accounts] }, async (tx) => {
-      let total = 0;
-      for (let after: number | undefined = -1; after !== undefined;) {
-        const page: { id: number; cents: number }[] = await tx.scan(accounts, { gt: after, limit: 1_000 });
-        for (const { cents } of page) total += cents;
-        after = page.at(-1)?.id;
-      }
-      return total;
-    }),
-
     open: procedure({ writes: [accounts] }, async (tx, [from, to]: [number, number]) => {
       for (let id = from; id < to; id++) await tx.insert(accounts, { id, cents: OPENING_CENTS });
     }),

@@ -32,7 +32,10 @@ export async function startDuedb(name: string, accounts: number, defer: Defer, s
       return {
         transfer: (from, to, cents, due) => db.call("transfer", [from, to, cents], due),
         screenedTransfer: (from, to, cents, due) => db.call("screenedTransfer", [from, to, cents, accounts], due),
-        sum: (due) => db.call("sum", undefined, due),
+        sum: async (due) => {
+          const outcome = await db.query<{ cents: number }>("select sum(cents) as cents from accounts", [], due);
+          return outcome.status === "committed" ? { ...outcome, value: outcome.value.rows[0]!.cents } : outcome;
+        },
         close: () => db.close(),
       };
     },
