@@ -7,7 +7,7 @@ import { CONFLICT_POLICIES, CONFLICT_POLICY_DEFAULT, type ConflictPolicy } from 
 import { PROTOCOL_NAMES, protocolFactory, type ProtocolName, type VariantName } from "./concurrency/protocols.js";
 import type { Disk } from "./durability/disk.js";
 import { lockFolder } from "./durability/folder-lock.js";
-import { DURABILITIES, type Durability } from "./durability/log.js";
+import { DURABILITIES, type Durability } from "./durability/modes.js";
 import { openNodeDisk } from "./durability/node-disk.js";
 import { type Engine, openEngine } from "./engine/engine.js";
 import { type Limits, withDefaultLimits } from "./engine/limits.js";
@@ -20,7 +20,8 @@ import { systemClock } from "./scheduler/clock.js";
 import { SCHEDULER_NAMES, type SchedulerName } from "./scheduler/urgency.js";
 import { loadParser } from "./sql/parser.js";
 import { type Plan, PLAN_OPTIONS, type PlanOptions, planTasks, timesOf } from "./tasks/plan.js";
-import { type TaskReport, TaskRuntime } from "./tasks/task-runtime.js";
+import type { TaskReport } from "./tasks/task-report.js";
+import { TaskRuntime } from "./tasks/task-runtime.js";
 import type { Launch } from "./tasks/worker.js";
 import { startWatchdog } from "./watchdog.js";
 

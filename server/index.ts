@@ -9,7 +9,7 @@ export type { Server, ServerOptions };
 export { defineApp, procedure, table, task } from "./engine/app.js";
 export type { Limits } from "./engine/limits.js";
 export type { Token } from "./gateway/access-options.js";
-export type { TaskReport } from "./tasks/task-runtime.js";
+export type { TaskReport } from "./tasks/task-report.js";
 
 /** Recovers the data and starts to serve. */
 export async function createServer(options?: ServerOptions): Promise<Server> {

@@ -4,7 +4,8 @@ import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createLogger } from "../../server/logging.js";
 import { createServer, type TaskReport } from "../../server/index.js";
-import { type RunStatus, SETTLED_US, type WorkerStatus } from "../../server/tasks/worker.js";
+import type { RunStatus, WorkerStatus } from "../../server/tasks/task-report.js";
+import { SETTLED_US } from "../../server/tasks/worker.js";
 import { Random } from "../random.js";
 import { COMPUTE_MS, PERIOD_MS } from "./failover-app.js";
 

@@ -3,7 +3,7 @@ import { checkChoice } from "../../proto/checks.js";
 import { CONFLICT_POLICIES, CONFLICT_POLICY_DEFAULT } from "../concurrency/intervals.js";
 import { PROTOCOL_NAMES } from "../concurrency/protocols.js";
 import { createServer, DEFAULTS, type ServerOptions } from "../create-server.js";
-import { DURABILITIES } from "../durability/log.js";
+import { DURABILITIES } from "../durability/modes.js";
 import { createLogger, LOG_LEVELS, type LogLevel } from "../logging.js";
 import { SCHEDULER_NAMES } from "../scheduler/urgency.js";
 import { wholeNumber } from "./command-line.js";

@@ -4,10 +4,8 @@
 import { ByteWriter } from "../../proto/bytes.js";
 import { encodeRecord, type LogRecord } from "./records.js";
 import { BLOCK_HEADER_BYTES } from "./framing.js";
+import type { Durability } from "./modes.js";
 import type { SegmentWriter } from "./segment-writer.js";
-
-export const DURABILITIES = ["sync", "async", "memory"] as const;
-export type Durability = (typeof DURABILITIES)[number];
 
 /** Under `async`, commits wait for the disk again when it is this far behind. That bounds what a crash can lose. */
 export const ASYNC_LOSS_US = 100_000;

@@ -13,7 +13,8 @@ import type { Write } from "../storage/table.js";
 import type { ToServer } from "./messages.js";
 import { type PlannedTask, type Role, toUs } from "./plan.js";
 import type { TaskFigures } from "./task-figures.js";
-import type { Assignment, RunStatus, Worker } from "./worker.js";
+import type { RunStatus } from "./task-report.js";
+import type { Assignment, Worker } from "./worker.js";
 
 /** A body that has taken this many times its slot is taken to hang, however long its period still has to run. */
 const SLOTS_EXCUSED = 10;

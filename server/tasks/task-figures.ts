@@ -3,25 +3,7 @@ import { describe } from "../../proto/errors.js";
 import type { Logger } from "../engine/logger.js";
 import type { Thrown } from "./messages.js";
 import type { PlannedTask, Role } from "./plan.js";
-
-/**
- * A task's place in the plan, and its figures since the server's start.
- * Each cycle is in one of `onTime`, `saved`, `missed` and `lost`.
- */
-export interface TaskStatus extends PlannedTask {
-  /** Committed by the primary. */
-  onTime: number;
-  /** Committed by the backup, also before the deadline. */
-  saved: number;
-  missed: number;
-  /** Passed while the server was down, before this start. */
-  lost: number;
-  /** From a run's start to its commit point, or to where it was cut off for overrunning. Zero before the first. */
-  meanCostMs: number;
-  maxCostMs: number;
-  /** Runs that took longer than `costMs`. */
-  overruns: number;
-}
+import type { TaskStatus } from "./task-report.js";
 
 export class TaskFigures {
   readonly #status: TaskStatus;

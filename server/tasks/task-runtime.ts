@@ -5,20 +5,12 @@
 import type { Engine } from "../engine/engine.js";
 import { PeriodicTask } from "./periodic-task.js";
 import { coreWarning, type Plan } from "./plan.js";
-import type { TaskStatus } from "./task-figures.js";
-import { type Launch, Worker, type WorkerStatus } from "./worker.js";
+import type { TaskReport } from "./task-report.js";
+import { type Launch, Worker } from "./worker.js";
 
 const REPORT_EVERY_US = 60_000_000;
 /** At shutdown, runs that are under way get this long to commit. */
 const DRAIN_US = 2_000_000;
-
-/** The plan, with how each task and worker is doing. It is plain data, and the caller's to keep. */
-export interface TaskReport extends Pick<Plan, "planner" | "marginMs"> {
-  /** Whether any one worker could fail now at no cost: all are ready, and no cycle is waiting on its backup. */
-  protected: boolean;
-  tasks: TaskStatus[];
-  workers: WorkerStatus[];
-}
 
 export class TaskRuntime {
   readonly #tasks: PeriodicTask[];

@@ -2,7 +2,7 @@
 import { DueError } from "../../proto/errors.js";
 import type { Core } from "../engine/core.js";
 import type { Receive, Send, ToServer, ToWorker } from "./messages.js";
-import type { Role } from "./plan.js";
+import type { RunStatus, WorkerStatus } from "./task-report.js";
 
 /** A hang is counted in beats and not in time, so that a stall of the server's own is not blamed on its workers. */
 const BEATS_OF_HANG = 4;
@@ -20,12 +20,6 @@ export interface WorkerProcess {
 /** Starts a process. `onExit` is called once, and completes the sentence "worker 1 …". */
 export type Launch = (number: number, receive: Receive<ToServer>, onExit: (how: string) => void) => WorkerProcess;
 
-export interface RunStatus {
-  task: string;
-  cycle: number;
-  role: Role;
-}
-
 /** A run that the worker has been offered, until it ends. */
 export interface Assignment {
   /** Given from its start until its commit point. */
@@ -34,17 +28,6 @@ export interface Assignment {
   readonly excusesSilence: boolean;
   receive(message: Extract<ToServer, { run: number }>, bytes: Uint8Array): void;
   onWorkerLost(): void;
-}
-
-export interface WorkerStatus {
-  /** As in the plan, from 1. */
-  worker: number;
-  /** `silent` has stopped answering, and is killed if it stays so. `down` is waiting to be replaced. */
-  state: "starting" | "ready" | "silent" | "down";
-  pid: number | null;
-  replacements: number;
-  /** The copies whose transactions are open. */
-  running: RunStatus[];
 }
 
 type State = Exclude<WorkerStatus["state"], "silent">;

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { ASYNC_LOSS_US, type Durability, Log } from "../../server/durability/log.js";
+import { ASYNC_LOSS_US, Log } from "../../server/durability/log.js";
+import type { Durability } from "../../server/durability/modes.js";
 import type { LogRecord } from "../../server/durability/records.js";
 import { SegmentWriter } from "../../server/durability/segment-writer.js";
 import { VirtualClock } from "../../server/scheduler/virtual-clock.js";
