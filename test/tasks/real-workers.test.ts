@@ -1,15 +1,21 @@
-// One embedded server, whose real workers fail in turn.
+// One embedded server, whose real workers fail in turn. It has tokens, of which the workers need none.
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { pino } from "pino";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import type { Database } from "../../client/index.js";
+import { encodeValue } from "../../proto/encode-value.js";
+import { wire, WIRE_VERSION } from "../../proto/messages.js";
 import type * as Duedb from "../../server/index.js";
 import { ROOT } from "../support/processes.js";
-import { connectTo } from "../support/real-server.js";
+import { RawClient } from "../support/raw-client.js";
+import { connectTo, errorOf, valueOf } from "../support/real-server.js";
 import { cyclesUntil, type Fault, FaultyApp } from "./faulty-app.js";
+
+const READER = { name: "reader", secret: "a secret for reading", role: "read", priorityMax: 3 } as const;
+const ADMIN = { name: "admin", secret: "a secret for everything", role: "admin", priorityMax: 3 } as const;
 
 let app: FaultyApp;
 let server: Duedb.Server;
@@ -24,6 +30,7 @@ beforeAll(async () => {
     app: pathToFileURL(app.path),
     data: join(folder, "data"),
     port: 0,
+    tokens: [READER, ADMIN],
     limits: { workerHangMs: 1_000 },
     logger: pino({ level: "debug" }, { write: (line) => (log += line) }),
   });
@@ -32,7 +39,7 @@ beforeAll(async () => {
 
 /** Resolves once the backup has committed the cycle that the primary failed in. */
 async function failOver(fault: Fault) {
-  const db: Database = await connectTo(server.url);
+  const db: Database = await connectTo(server.url, { token: READER.secret });
   await expect.poll(() => server.taskReport().protected).toBe(true);
   const { saved } = server.taskReport().tasks[0];
   const struck = await app.strike(fault);
@@ -78,5 +85,44 @@ describe("the backup commits the cycle, once, when the primary", { retry: 3 }, (
     expect(await recover()).not.toBe(pid);
     expect(() => process.kill(pid, 0)).toThrow(/ESRCH/);
     expect(log).toContain("worker 1 hung for 1000 ms");
+  });
+});
+
+describe("a client cannot pose as a worker", { retry: 3 }, () => {
+  test("by having no token, as the workers have none", async () => {
+    expect((await errorOf(connectTo(server.url))).code).toBe("unauthorized");
+  });
+
+  test("by calling the task, even as an admin", async () => {
+    const db: Database = await connectTo(server.url, { token: ADMIN.secret });
+    expect((await errorOf(db.call("tick", { cycle: 1 }))).code).toBe("unknown_procedure");
+  });
+
+  test("by sending the steps of a stopped primary's open run, even as an admin", async () => {
+    const client = await RawClient.open(server.url);
+    client.send({ hello: { version: WIRE_VERSION, token: ADMIN.secret } });
+    await client.find(({ welcome }) => welcome);
+    const row = { cycle: 0, commits: 1, worker: 0 };
+    const put = { action: wire.Action.PUT, target: "cycles", args: encodeValue([row], "args") };
+    const forge = () => {
+      // Runs are numbered from 1, and a cycle has two at most.
+      const { onTime, saved, missed } = server.taskReport().tasks[0];
+      const runs = Array.from({ length: 2 * (onTime + saved + missed + 1) }, (_, index) => index + 1);
+      const steps = runs.flatMap((request) =>
+        [put, { action: wire.Action.COMMIT }].map((step) => ({ request, ...step })),
+      );
+      client.send({ steps, cancels: runs });
+    };
+    const forging = setInterval(forge, 10);
+    onTestFinished(() => clearInterval(forging));
+
+    const { pid, recover } = await failOver("stop");
+    process.kill(pid, "SIGCONT");
+    await recover();
+    client.send({ ping: 1 });
+    await client.find(({ pong }) => pong);
+    expect(client.frames.flatMap(({ stepReplies, replies }) => [...stepReplies, ...replies])).toEqual([]);
+    const db: Database = await connectTo(server.url, { token: READER.secret });
+    expect(await valueOf(db.get("cycles", row.cycle))).toBeUndefined();
   });
 });
