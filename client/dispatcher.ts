@@ -34,6 +34,8 @@ export class Dispatcher implements LinkListener {
   #link: Link | undefined;
   #lastNumber = 0;
   #linkInDoubt = false;
+  /** Set while the server refuses the token. That is a mistake to be mended, and must not pass for an outage. */
+  #refusal: DueError | undefined;
   readonly #inFlight = new ChurnMap<number, Pending>();
   readonly #queued = new Map<Pending, ReturnType<typeof setTimeout>>();
   readonly #signals = new Signals<Pending>((pending) => this.#cancel(pending));
@@ -100,13 +102,19 @@ export class Dispatcher implements LinkListener {
       }
     }
     const { signal } = this.#stopReconnecting;
-    void reconnect(this.url, this.options, signal).then((link) => {
+    void reconnect(this.url, this.options, signal, this.#onReconnectFailed).then((link) => {
       if (signal.aborted) void link?.close(false);
       else if (link) this.#adopt(link);
     });
   }
 
+  readonly #onReconnectFailed = (error: DueError): void => {
+    this.#refusal = error.code === "unauthorized" ? error : undefined;
+    if (this.#refusal) for (const pending of this.#queued.keys()) this.#fail(pending, error);
+  };
+
   #adopt(link: Link): void {
+    this.#refusal = undefined;
     this.#link = link;
     this.welcome = link.welcome;
     this.#lastNumber = 0;
@@ -123,6 +131,8 @@ export class Dispatcher implements LinkListener {
     const atUs = nowUs();
     if (pending.signal?.aborted) {
       this.#settle(pending, { status: "cancelled" });
+    } else if (this.#refusal) {
+      this.#fail(pending, this.#refusal);
     } else if (!link) {
       this.#enqueue(pending, atUs);
     } else if (link.congested && !(pending instanceof Inquiry)) {

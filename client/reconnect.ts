@@ -1,3 +1,4 @@
+import type { DueError } from "../proto/errors.js";
 import { Link, type LinkOptions } from "./link.js";
 
 const FIRST_DELAY_MS = 50;
@@ -9,11 +10,16 @@ export function backoffMs(failures: number, random = Math.random()): number {
 }
 
 /** Tries until it has a connection, or the signal stops it. */
-export async function reconnect(url: string, options: LinkOptions, signal: AbortSignal): Promise<Link | undefined> {
+export async function reconnect(
+  url: string,
+  options: LinkOptions,
+  signal: AbortSignal,
+  onFailure: (error: DueError) => void,
+): Promise<Link | undefined> {
   for (let failures = 0; ; failures++) {
     await sleep(backoffMs(failures), signal);
     if (signal.aborted) return undefined;
-    const link = await Link.open(url, options, signal).catch(() => undefined);
+    const link = await Link.open(url, options, signal).catch((error: unknown) => onFailure(error as DueError));
     if (link) return link;
   }
 }

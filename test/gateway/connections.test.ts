@@ -4,7 +4,7 @@ import { connect } from "node:net";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { wire } from "../../proto/messages.js";
 import { call, RawClient } from "../support/raw-client.js";
-import { AMPLE_MS, connectTo, startServer, startWithClient, valueOf } from "../support/real-server.js";
+import { AMPLE_MS, connectTo, errorOf, startServer, startWithClient, valueOf } from "../support/real-server.js";
 
 function takeOver(...toFake: ("setInterval" | "clearInterval" | "setTimeout" | "clearTimeout")[]): void {
   vi.useFakeTimers({ toFake });
@@ -139,4 +139,19 @@ describe("closing the server", () => {
     await Promise.all([closed, halfwayClosed]);
     expect(halfway.destroyed).toBe(true);
   });
+});
+
+test("past the limit on connections a client is told why, and there is room again once one leaves", async () => {
+  const { url, db } = await startWithClient({ limits: { connections: 1 } });
+  expect((await errorOf(connectTo(url))).message).toContain("already has its limit of 1 connections");
+  await db.close();
+  await expect.poll(() => connectTo(url).then(({ connected }) => connected)).toBe(true);
+});
+
+test("half an HTTP request is closed at the limit on the handshake", async () => {
+  const { url } = await startServer({ limits: { handshakeMs: 40 } });
+  const socket = connect(Number(new URL(url).port), "127.0.0.1");
+  socket.write("GET / HTTP/1.1\r\n");
+  expect(String(await once(socket, "data"))).toMatch(/^HTTP\/1.1 408/);
+  await once(socket, "close");
 });
