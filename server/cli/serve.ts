@@ -27,20 +27,22 @@ export function modeOptions(): Option[] {
 export function serveCommand(): Command {
   const command = new Command("serve")
     .description("start a server")
-    .argument("[app]", "a TypeScript or JavaScript module whose default export is an app")
-    .option("--data <dir>", "the data folder", DEFAULTS.data)
-    .option("--host <host>", "the address to listen on", DEFAULTS.host)
-    .option("--port <number>", "the port to listen on; 0 takes any free one", wholeNumber(0, 65_535), DEFAULTS.port);
-  for (const option of [...modeOptions(), ...planOptions()]) command.addOption(option);
-  command
-    .option("--tls-cert <file>", "a certificate chain in PEM form; clients then use wss://")
-    .option("--tls-key <file>", "its private key")
-    .option("--allow-anonymous", "serve beyond the loopback without tokens")
-    .addOption(listOption("--allow-origin <origin>", "let the web pages of this origin connect"))
-    .addOption(listOption("--allow-host <name>", "let browsers reach the server by this name"))
-    .addOption(limitOption())
-    .addOption(new Option("--log-level <level>", "debug adds procedures' errors").choices(LOG_LEVELS).default("info"));
-  return withSettings(command).action((app: string | undefined) => {
+    .argument("[app]", "a TypeScript or JavaScript module whose default export is an app");
+  const options = [
+    new Option("--data <dir>", "the data folder").default(DEFAULTS.data),
+    new Option("--host <host>", "the address to listen on").default(DEFAULTS.host),
+    new Option("--port <number>", "the port; 0 takes any free one").argParser(wholeNumber(0, 65_535)).default(DEFAULTS.port),
+    ...modeOptions(),
+    ...planOptions(),
+    new Option("--tls-cert <file>", "a certificate chain in PEM form; clients then use wss://"),
+    new Option("--tls-key <file>", "its private key"),
+    new Option("--allow-anonymous", "serve beyond the loopback without tokens"),
+    listOption("--allow-origin <origin>", "let the web pages of this origin connect"),
+    listOption("--allow-host <name>", "let browsers reach the server by this name"),
+    limitOption(),
+    new Option("--log-level <level>", "debug adds procedures' errors").choices(LOG_LEVELS).default("info"),
+  ];
+  return withSettings(command, options).action((app: string | undefined) => {
     return serve({ ...gatherSettings(command, process.env), ...(app !== undefined && { app }) } as Settings);
   });
 }

@@ -43,10 +43,12 @@ export function limitOption(): Option {
   );
 }
 
-/** Gives each of the command's flags a variable, and adds --config. */
-export function withSettings(command: Command): Command {
-  command.option("--config <file>", "a JSON file of settings, named as in allowOrigins; it alone can hold tokens");
-  for (const option of command.options) option.env(PREFIX + option.name().toUpperCase().replaceAll("-", "_"));
+/** Adds the flags, each with a variable, and --config. */
+export function withSettings(command: Command, options: readonly Option[]): Command {
+  const config = new Option("--config <file>", "a JSON file of settings, named as in allowOrigins, and of tokens");
+  for (const option of [...options, config]) {
+    command.addOption(option.env(PREFIX + option.name().toUpperCase().replaceAll("-", "_")));
+  }
   return command.addHelpText(
     "after",
     `\n${TOKENS_VARIABLE} takes the tokens as JSON. A flag beats a variable, which beats the file.`,
