@@ -28,7 +28,8 @@ export function encodeSmallValue(value: unknown, what: string): Uint8Array | und
 export function* encodeLargeValue(value: unknown, what: string, bytesMax: number): Generator<undefined, Uint8Array> {
   const out = new ByteWriter(4 * STEP_BYTES);
   const checkSize = (): void => {
-    if (out.length > bytesMax) throw new DueError("limit_exceeded", `${what} is larger than ${bytesMax} bytes (resultBytes)`);
+    if (out.length > bytesMax)
+      throw new DueError("limit_exceeded", `${what} is larger than ${bytesMax} bytes (resultBytes)`);
   };
   let pauseAt = STEP_BYTES;
 

@@ -31,7 +31,9 @@ export function serveCommand(): Command {
   const options = [
     new Option("--data <dir>", "the data folder").default(DEFAULTS.data),
     new Option("--host <host>", "the address to listen on").default(DEFAULTS.host),
-    new Option("--port <number>", "the port; 0 takes any free one").argParser(wholeNumber(0, 65_535)).default(DEFAULTS.port),
+    new Option("--port <number>", "the port; 0 takes any free one")
+      .argParser(wholeNumber(0, 65_535))
+      .default(DEFAULTS.port),
     ...modeOptions(),
     ...planOptions(),
     new Option("--tls-cert <file>", "a certificate chain in PEM form; clients then use wss://"),
