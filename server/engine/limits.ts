@@ -21,6 +21,9 @@ export interface Limits {
   /** A SQL statement's text, and how deeply it may nest, up to 500. Planning cannot pause. Then `limit_exceeded`. */
   sqlBytes: number;
   sqlDepth: number;
+  /** The tables that one `select` joins, and the columns that it gives. They can only be lowered. */
+  sqlTables: number;
+  sqlColumns: number;
   /** What one statement holds for its sorts, joins, groups, writes and result. Then `limit_exceeded`. */
   sqlMemoryBytes: number;
   /** The text that functions read and make for one row, during which nothing else runs. Then `limit_exceeded`. */
@@ -64,6 +67,9 @@ const DEFAULT_LIMITS: Limits = {
   bytesWritten: 256 * 2 ** 20,
   sqlBytes: 65_536,
   sqlDepth: 200,
+  // Ordering a join takes time cubic in its tables, and stars in nested subqueries would multiply their columns.
+  sqlTables: 32,
+  sqlColumns: 1_664,
   sqlMemoryBytes: 256 * 2 ** 20,
   sqlRowCharacters: 2 ** 20,
   sqlPlans: 1_024,
@@ -88,6 +94,8 @@ export const LIMIT_NAMES = Object.keys(DEFAULT_LIMITS) as (keyof Limits)[];
 const HIGHEST: Partial<Limits> = {
   jsonDepth: JSON_DEPTH_MAX,
   sqlDepth: SQL_DEPTH_MAX,
+  sqlTables: DEFAULT_LIMITS.sqlTables,
+  sqlColumns: DEFAULT_LIMITS.sqlColumns,
   memoryBytes: Number.MAX_SAFE_INTEGER,
 };
 

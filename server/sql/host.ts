@@ -16,6 +16,8 @@ export interface SqlLimits {
   readonly rowsWritten: number;
   readonly sqlBytes: number;
   readonly sqlDepth: number;
+  readonly sqlTables: number;
+  readonly sqlColumns: number;
   readonly sqlMemoryBytes: number;
   readonly sqlRowCharacters: number;
   readonly sqlPlans: number;

@@ -33,7 +33,7 @@ export class PlanCache {
   /** `tree` is the text as parsed. */
   plan(text: string, tree: Node, circumstances: Circumstances): Statement {
     this.#followCatalog();
-    const statement = bindStatement(tree, circumstances, this.limits.sqlDepth);
+    const statement = bindStatement(tree, circumstances, this.limits);
     if (!this.#entries.has(text)) this.#weight += weightOf(text);
     this.#entries.set(text, { statement, used: false });
     // The oldest goes first, unless it has been used again: a stream of one-off texts must not push out the regulars.

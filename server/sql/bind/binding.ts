@@ -4,6 +4,7 @@ import { invalidSql, limitExceeded } from "../errors.js";
 import { call, constant, type Expression, type Input } from "../expression.js";
 import { burn } from "../fuel.js";
 import { type CastLevel, findCast, IMPLICIT, EXPLICIT } from "../functions/casts.js";
+import type { SqlLimits } from "../host.js";
 import { naturalTypeOf } from "../parameters.js";
 import type { Circumstances, InputSource, Statement } from "../plan.js";
 import { SYSTEM_VIEWS } from "../system-views.js";
@@ -24,7 +25,7 @@ export class Binding {
 
   constructor(
     private readonly circumstances: Circumstances,
-    private readonly depthMax: number,
+    readonly limits: SqlLimits,
     /** Set under `explain`, which writes nothing. */
     private readonly onlyPlans: boolean,
   ) {}
@@ -50,9 +51,8 @@ export class Binding {
   }
 
   nested<Result>(bind: () => Result): Result {
-    if (++this.#depth > this.depthMax) {
-      throw limitExceeded(`a statement may be nested at most ${this.depthMax} deep`, "sqlDepth");
-    }
+    const { sqlDepth } = this.limits;
+    if (++this.#depth > sqlDepth) throw limitExceeded(`a statement may be nested at most ${sqlDepth} deep`, "sqlDepth");
     burn(4);
     const result = bind();
     this.#depth--;

@@ -59,6 +59,7 @@ export function applyFunction(binding: Binding, name: string, args: readonly Exp
       args.map((arg) => (arg.type === "boolean" ? call(LETTER, [arg]) : toText(binding, arg))),
     );
   }
+  if (name === "timezone") throw unsupported("at time zone", "every timestamp is in UTC");
   const candidates = FUNCTIONS.get(name);
   if (!candidates) throw unsupported(`the function ${describe(name)}`);
   // With text in second place, PostgreSQL's `substring` takes a regular expression.

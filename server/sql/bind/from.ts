@@ -12,9 +12,6 @@ import { as, builtInName, featureOf, firstRepeat, itemsOf, namesOf, only, refuse
 import type { Query } from "./query.js";
 import { type NamedColumn, type Relation, Scope, tableRelation } from "./scope.js";
 
-/** Ordering a join takes time cubic in this. */
-const RELATIONS_MAX = 32;
-
 interface Bound {
   readonly source: Source;
   readonly scope: Scope;
@@ -44,7 +41,8 @@ export class FromBinder {
 
   #item(node: Node): Bound {
     if ("JoinExpr" in node) return this.binding.nested(() => this.#join(node.JoinExpr));
-    if (++this.#relations > RELATIONS_MAX) throw limitExceeded(`a select may join at most ${RELATIONS_MAX} tables`);
+    const most = this.binding.limits.sqlTables;
+    if (++this.#relations > most) throw limitExceeded(`a select may join at most ${most} tables`, "sqlTables");
     if ("RangeVar" in node) return this.#table(node.RangeVar);
     if ("RangeFunction" in node) return this.#series(node.RangeFunction);
     if (!("RangeSubselect" in node)) return refuse(node);

@@ -4,6 +4,7 @@ import { describe } from "../../../proto/errors.js";
 import { invalidSql, unsupported } from "../errors.js";
 import { explain } from "../explain.js";
 import { withFuel } from "../fuel.js";
+import type { SqlLimits } from "../host.js";
 import type { Circumstances, Command, Statement } from "../plan.js";
 import { Binding } from "./binding.js";
 import { as, firstRepeat, only, refuse } from "./nodes.js";
@@ -17,8 +18,8 @@ interface Bound {
   readonly columns: readonly QueryColumn[];
 }
 
-export function bindStatement(node: Node, circumstances: Circumstances, depthMax: number): Statement {
-  const binding = new Binding(circumstances, depthMax, "ExplainStmt" in node);
+export function bindStatement(node: Node, circumstances: Circumstances, limits: SqlLimits): Statement {
+  const binding = new Binding(circumstances, limits, "ExplainStmt" in node);
   const { command, columns } = withFuel(() => bindCommand(binding, node));
   const { inputs, parameterCount, tables, assumptions } = binding;
   return { command, columns: resultColumns(columns), inputs, parameterCount, tables, assumptions };

@@ -6,13 +6,11 @@ import { type ExpressionBinder, referenceOf } from "./expressions.js";
 import { as, namesOf, only } from "./nodes.js";
 import type { NamedColumn } from "./scope.js";
 
-/** PostgreSQL's limit. Without one, stars in nested subqueries would multiply. */
-const TARGETS_MAX = 1_664;
-
 /** With `showsAge`, stars add one `_age_ms` and one `_stale`, which speak for the oldest of a row's parts. */
 export function bindTargets(binder: ExpressionBinder, nodes: readonly Node[], showsAge: boolean): NamedColumn[] {
   const targets: NamedColumn[] = [];
   const ages: NamedColumn[] = [];
+  const most = binder.binding.limits.sqlColumns;
   for (const node of nodes) {
     const { name, val } = only(as("ResTarget", node), ["name", "val"]);
     const reference = "ColumnRef" in val! ? referenceOf(val.ColumnRef) : undefined;
@@ -24,7 +22,7 @@ export function bindTargets(binder: ExpressionBinder, nodes: readonly Node[], sh
       const expression = binder.bind(val!);
       targets.push({ name: name ?? nameOf(val!) ?? "?column?", expression });
     }
-    if (targets.length > TARGETS_MAX) throw limitExceeded(`a query may have at most ${TARGETS_MAX} columns`);
+    if (targets.length > most) throw limitExceeded(`a query may have at most ${most} columns`, "sqlColumns");
   }
   if (ages.length === 0 || !showsAge || !binder.binding.flagsAge) return targets;
   for (const name of ["_age_ms", "_stale"]) {

@@ -111,8 +111,19 @@ class Spread implements Accumulator {
     this.#squares += step * (value - this.#mean);
   }
 
+  /** Chan's way of joining two sets, which spares a division for each value. */
   addAll(values: Float64Array, count: number): void {
-    for (let at = 0; at < count; at++) this.add(values[at]!);
+    const origin = values[0]!;
+    let sum = 0;
+    let squares = 0;
+    for (let at = 0; at < count; at++) sum += values[at]! - origin;
+    const mean = origin + sum / count;
+    for (let at = 0; at < count; at++) squares += (values[at]! - mean) * (values[at]! - mean);
+    const step = mean - this.#mean;
+    const share = count / (this.#count + count);
+    this.#squares += squares + this.#count * share * step * step;
+    this.#mean += step * share;
+    this.#count += count;
   }
 
   result(): Cell {

@@ -102,7 +102,9 @@ class Moments implements Estimator {
     const errorOf = (rows: number, sum: number, squares: number): number => {
       return (squares - 2 * mean * sum + rows * (mean ** 2 - spread)) / count;
     };
-    const variance = this.#around((spread * count) / (count - 1), errorOf, varied).map((each) => Math.max(0, each));
+    const [value, low, high] = this.#around((spread * count) / (count - 1), errorOf, varied);
+    // A sample that lacks the tail understates both the variance and its error, so the upper margin is a factor.
+    const variance = [value, Math.max(0, low), value * Math.exp(high / value - 1)];
     return toType(this.call.type, name.startsWith("stddev") ? variance.map(Math.sqrt) : variance);
   }
 

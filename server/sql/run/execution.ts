@@ -136,8 +136,8 @@ export class Execution {
         out.push(rowAt(at++));
         this.#work += 8;
       } while (at < count && !this.isDue);
-      yield out;
       progress?.(at / count);
+      yield out;
     }
   }
 }

@@ -56,8 +56,8 @@ export class TableReader {
           // Asking for no more than is wanted keeps a limit from locking what lies beyond it.
           for (let least = 1, batch; this.wanted > 0; least *= 2) {
             if (!(batch = yield* run.wait(cursor.next(Math.max(least, this.wanted))))) break;
-            yield* this.#accept(batch);
             progress?.((read += batch.rows.length) / Math.max(read + 1, table.slotCount));
+            yield* this.#accept(batch);
           }
         }
         if (run.isDue) yield NO_ROWS;
@@ -105,11 +105,18 @@ export class TableReader {
     const { offsets, asOf } = strips;
     const positions = this.#positionsRead(strips.rest);
     const passes = this.#testOf(strips.rest);
-    const take = (at: number): Row | undefined => this.#take(strips.pageStart + offsets[at]!, asOf, positions, passes);
-    while (this.wanted > 0 && strips.advance()) {
-      yield* this.#read(strips.count, take);
+    let taken = 0;
+    const take = (at: number): Row | undefined => {
+      taken = at + 1;
+      return this.#take(strips.pageStart + offsets[at]!, asOf, positions, passes);
+    };
+    for (let before = 0; this.wanted > 0 && strips.advance(); before = strips.stretches.coverage) {
+      const share = strips.stretches.coverage - before;
+      for (const batch of this.#read(strips.count, take)) {
+        progress?.(before + share * (strips.count === 0 ? 1 : taken / strips.count));
+        yield batch;
+      }
       if (strips.changed.length > 0) yield* this.changedRows(strips);
-      progress?.(strips.stretches.coverage);
     }
   }
 
