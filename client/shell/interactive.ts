@@ -63,6 +63,8 @@ export async function runInteractive(
   async function nextLine(): Promise<string | undefined> {
     if (typed.length === 0) prompt();
     while (typed.length === 0 && !closed) await new Promise<void>((woken) => (wake = woken));
+    // Readline draws its prompt again on some keys, which would look as if the statement had ended.
+    terminal.setPrompt("");
     return typed.shift();
   }
 

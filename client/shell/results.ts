@@ -50,7 +50,10 @@ function formatEstimate(value: unknown, { low, high }: Bounds): string {
     if (typeof part !== "number" || !Number.isFinite(width) || places > 15) return formatCell(part, "");
     return (round(part * 10 ** places) / 10 ** places).toFixed(places);
   };
-  return `~${show(value, Math.round)} [${show(low ?? -Infinity, Math.floor)}, ${show(high ?? Infinity, Math.ceil)}]`;
+  // With no width to go by, a guess gets four digits. A minimum or maximum is a real value, and is its own bound.
+  const isGuess = typeof value === "number" && !Number.isFinite(width) && value !== low && value !== high;
+  const shown = isGuess ? (Math.abs(value) < 1_000 ? Number(value.toPrecision(4)) : Math.round(value)) : value;
+  return `~${show(shown, Math.round)} [${show(low ?? -Infinity, Math.floor)}, ${show(high ?? Infinity, Math.ceil)}]`;
 }
 
 /** Rounded down, so that a part never looks like the whole. */

@@ -7,7 +7,7 @@ import { counted, errorAt, ToolError } from "./errors.js";
 import { describeSetback, describeStreamSetback } from "./outcomes.js";
 import type { Progress } from "./progress.js";
 import { openReader, type Reader, type ReadOptions } from "./reader.js";
-import { formatOf } from "./sheet.js";
+import { cutName, formatOf, NAME_BYTES_MAX } from "./sheet.js";
 import { Source } from "./source.js";
 
 export interface ImportOptions extends ReadOptions {
@@ -37,6 +37,9 @@ export async function importTable(
 ): Promise<ImportReport> {
   const existing = await columnsOf(db, table);
   if (!existing && !options.create) throw await noSuchTable(db, table, "; --create makes it from the file");
+  if (!existing && cutName(table) !== table) {
+    throw new ToolError(`the name of a new table can have at most ${NAME_BYTES_MAX} bytes`);
+  }
   const source = await Source.open(input, options.signal);
   try {
     const share = (): string => `${Math.floor((100 * source.bytesRead) / source.bytes)}%`;

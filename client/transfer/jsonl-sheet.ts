@@ -68,6 +68,11 @@ function parseObject(text: string, line: number): Record<string, unknown> {
   try {
     value = JSON.parse(text);
   } catch (error) {
+    if (!text.trimStart().startsWith("{")) {
+      const advice =
+        "JSON Lines has no titles or comments, so remove the line, or give --format csv if the file is CSV";
+      throw errorAt({ line, column: 1 }, `${describe(text)} is not an object; ${advice}`);
+    }
     const [, reason, position] = /^(.*?)(?: (?:in JSON )?at position (\d+).*)?$/s.exec(messageOf(error))!;
     const column = position === undefined ? columnOfBadToken(text) : Number(position) + 1;
     throw errorAt({ line, column }, `this is not JSON: ${reason!.replace(/\p{Cc}/gu, " ")}`);

@@ -6,10 +6,19 @@ import type { Column } from "./catalog.js";
 import { ColumnSurvey, type Quoting } from "./column-survey.js";
 import { type CsvOptions, openCsv } from "./csv-sheet.js";
 import { decode, settleEncoding } from "./encoding.js";
-import { errorAt, flag, ToolError } from "./errors.js";
+import { describePlace, errorAt, flag, ToolError } from "./errors.js";
 import { openJsonl } from "./jsonl-sheet.js";
 import { type Binding, type Rows, rowsOf } from "./rows.js";
-import { foldName, type Entry, type Format, type Heading, plainName, type Sheet } from "./sheet.js";
+import {
+  cutName,
+  type Entry,
+  foldName,
+  type Format,
+  type Heading,
+  NAME_BYTES_MAX,
+  plainName,
+  type Sheet,
+} from "./sheet.js";
 import type { Source } from "./source.js";
 import { settleSpellings, type SpellingOptions } from "./spelling.js";
 import { looksLikeData } from "./values.js";
@@ -50,7 +59,7 @@ export async function openReader(
   const note = (message: string): void => void notes.push(message);
   const nulls = new Set(options.null);
   const given = (heading: Heading): BaseType | undefined =>
-    table ? find(table, heading.name)?.type : find(givenTypes(options), heading.name)?.type;
+    table ? findColumn(table, heading.name)?.type : find(givenTypes(options), heading.name)?.type;
   const { surveys, used, quoting, hasBareGaps, first } = await survey(sheet, nulls, given);
   notes.push(...sheet.notes);
   const ignored = new Set(options.ignore?.map(foldName));
@@ -63,13 +72,20 @@ export async function openReader(
     const column = table
       ? existingColumn(table, survey.heading, label)
       : newColumn(label, options, () => survey.infer(label, quoting, note));
+    if (!table && column.name !== label) {
+      note(`${describePlace(survey.heading.place)}: the name is cut to the ${NAME_BYTES_MAX} bytes that SQL keeps`);
+    }
     if (column.type !== "text" && column.type !== "json") survey.checkCurrency(note);
-    return [{ position, survey, column, type: column.type }];
+    return [{ position, survey, label, column, type: column.type }];
   });
   const columns = table ?? kept.map(({ column }) => column);
   refuseRepeats(kept);
   if (table) notes.push(...checkMissing(table, kept, sheet));
-  else checkNewTable(columns, options);
+  else
+    checkNewTable(
+      kept.map(({ label }) => ({ name: label })),
+      options,
+    );
 
   const spellings = settleSpellings(kept, options, (sheet.delimiter ?? ",") === ",");
   const bindings = kept.map(({ position, survey, column }, i): Binding => {
@@ -150,12 +166,17 @@ function find<Named extends { name: string }>(all: readonly Named[], name: strin
   return alike.length === 1 ? alike[0] : alike.find((one) => one.name === name);
 }
 
+/** A table that was made from such a file has only the start of a long name. */
+function findColumn(table: readonly Column[], name: string): Column | undefined {
+  return find(table, name) ?? table.find((one) => [name, plainName(name)].map(cutName).includes(one.name));
+}
+
 function givenTypes({ types = [] }: ReadOptions): { name: string; type: BaseType }[] {
   return types.map(([name, type]) => ({ name, type }));
 }
 
 function existingColumn(table: readonly Column[], { name, place }: Heading, label: string): Column {
-  const column = find(table, name || label);
+  const column = findColumn(table, name || label);
   if (column) return column;
   const known = table.map((one) => one.name).join(", ");
   throw errorAt(place, `the table has no such column, only ${known}; give ${flag("ignore", label)} to leave it out`);
@@ -164,7 +185,12 @@ function existingColumn(table: readonly Column[], { name, place }: Heading, labe
 function newColumn(name: string, options: ReadOptions, infer: () => BaseType): Column {
   const keyPosition = (options.key ?? []).findIndex((one) => foldName(one) === foldName(name));
   const type = find(givenTypes(options), name)?.type ?? infer();
-  return { name, type, nullable: keyPosition < 0, keyPosition: keyPosition < 0 ? null : keyPosition + 1 };
+  return {
+    name: cutName(name),
+    type,
+    nullable: keyPosition < 0,
+    keyPosition: keyPosition < 0 ? null : keyPosition + 1,
+  };
 }
 
 function refuseRepeats(kept: readonly { survey: ColumnSurvey; column: Column }[]): void {
@@ -188,7 +214,7 @@ function checkMissing(table: readonly Column[], kept: readonly { column: Column 
   return [`the file has nothing for ${missing.map(({ name }) => name).join(", ")}, which will be null`];
 }
 
-function checkNewTable(columns: readonly Column[], options: ReadOptions): void {
+function checkNewTable(columns: readonly { name: string }[], options: ReadOptions): void {
   if (columns.length === 0) throw new ToolError("the input has no columns to make a table of");
   const names = [...givenTypes(options).map(({ name }) => name), ...(options.key ?? [])];
   const unknown = names.find((name) => !find(columns, name));

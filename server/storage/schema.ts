@@ -116,7 +116,7 @@ export class TableSchema {
   column(name: string): ColumnSchema {
     const column = this.#byName.get(name);
     if (column) return column;
-    const known = [...this.#byName.keys()].join(", ");
+    const known = this.columns.flatMap((one) => (one.hidden ? [] : one.name)).join(", ");
     throw new DueError("unknown_column", `${this.name} has no column ${describe(name)}; it has ${known}`);
   }
 

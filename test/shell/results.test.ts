@@ -30,18 +30,21 @@ test("every type has a text, and stored text cannot steer the terminal", () => {
 
 test("an estimate has its interval, rounded outwards, and the answer says that it is partial", () => {
   const answer = {
-    value: { columns: columns({ g: "integer", v: "double" }), rows: [50.12345, 7, 3.5].map((v, g) => ({ g, v })) },
+    value: {
+      columns: columns({ g: "integer", v: "double" }),
+      rows: [50.12345, 7.00001, 10 / 3].map((v, g) => ({ g, v })),
+    },
     coverage: 0.99999,
     bounds: [
       { v: { low: 49.9391, high: 50.3011 } },
-      { v: { low: 7, high: null } },
+      { v: { low: 7.00001, high: null } },
       { v: { low: -Infinity, high: Infinity } },
     ],
   };
   expect(formatAnswer(answer, 4.5).split("\n").slice(2)).toEqual([
     " 0 | ~50.12 [49.93, 50.31]",
-    " 1 |             ~7 [7, ∞]",
-    " 2 |          ~3.5 [-∞, ∞]",
+    " 1 | ~7.00001 [7.00001, ∞]",
+    " 2 |        ~3.333 [-∞, ∞]",
     "(partial, from 99.99% of the data, with 95% intervals: 3 rows, 4.5 ms)",
   ]);
 });

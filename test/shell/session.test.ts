@@ -148,7 +148,7 @@ describe("on a terminal", () => {
       input.write(keys);
       await expect.poll(() => screen.slice(screen.lastIndexOf("\n")), { interval: 5 }).toBe(`\n${prompt}`);
     }
-    return { input, type, sent, query, printed, ended, historyFile };
+    return { input, screen: () => screen, type, sent, query, printed, ended, historyFile };
   }
 
   test("a statement of several lines is recalled as one, in this shell and the next", async () => {
@@ -179,7 +179,7 @@ describe("on a terminal", () => {
   });
 
   test("Ctrl-C cancels the running statement, and those pasted after it", async () => {
-    const { input, query, sent, printed, ended } = await open();
+    const { input, screen, query, sent, printed, ended } = await open();
     query.mockImplementation((_sql, _params, timing) => {
       setImmediate(() => input.write(`${CTRL_C}${CTRL_D}`));
       return new Promise((resolve) =>
@@ -189,6 +189,7 @@ describe("on a terminal", () => {
     input.write("select 1; select 2;\rselect 3;\r");
     await ended;
     expect([sent(), printed.stderr]).toEqual([["select 1"], "cancelled\n"]);
+    expect(screen()).toMatch(/\n ?\^C\n/);
   });
 
   test("a long history is cut to its newest entries", () => {

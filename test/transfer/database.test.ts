@@ -52,6 +52,26 @@ describe("import", () => {
     expect(await valueOf(db.get('my "t"', ["007", "b"]))).toMatchObject({ share: 0.5 });
   });
 
+  test("cuts a long heading as SQL does, and knows it the next time", async () => {
+    const { db } = await start();
+    const heading = `${"é".repeat(30)} Was it good?`;
+    const { notes } = await importTable(db, "t", streamOf(`id,${heading}\n1,2\n`), { create: true, key: [heading] });
+    expect(notes).toEqual([expect.stringMatching(/^line 1, column 2 .* cut to the 63 bytes/)]);
+    await importTable(db, "t", streamOf(`id,${heading}\n3,4\n`));
+    expect(await valueOf(db.get("t", 4))).toEqual({ id: 3, [`${"é".repeat(30)}_wa`]: 4 });
+  });
+
+  test("makes no table whose name SQL would cut", async () => {
+    const { db } = await start();
+    expect(await complaint(importTable(db, "t".repeat(64), streamOf("id\n1\n"), { create: true }))).toMatch(/63 bytes/);
+    expect(await tableNames(db)).toEqual([]);
+  });
+
+  test("is told of no hidden key among a table's columns", async () => {
+    const { db } = await start("create table t (a integer, b integer)");
+    await expect(db.import("t", [{ c: 1 }])).rejects.toThrow(/has no column "c"; it has a, b$/);
+  });
+
   test("creates no table unless it is asked to", async () => {
     const { db } = await start(PAIRS);
     expect(await complaint(importTable(db, "T", streamOf("id\n1\n")))).toBe(

@@ -184,6 +184,7 @@ test.each<[string, string | Buffer, Columns | undefined, RegExp]>([
   ["two currencies", "v\n$5\n€5\n", { v: "double" }, /^line 3, column 1 .* differ in their currency/],
   ["a sign among the digits", "v\n1$2\n", { v: "double" }, /^line 2, column 1 .* not a number/],
   ["the start of two months", "id,v\n1,1 jui 2024\n", DATES, /^line 2, column 2 .* not a date/],
+  ["a comment in JSON", '{"v":1}\n// end', undefined, /^line 2, column 1: "\/\/ end" .* remove the line/],
   ["a JSON array", '[{"v":1}]', undefined, /^line 1, column 1: .* jq -c/],
   ["a JSON key twice", '{"v":1,"v":2}', undefined, /^line 1, key "v": .* twice/],
   ["a wrong JSON value", '{"id":1,"v":true}', PAIR, /^line 1, key "v": "true" is not a whole number/],
