@@ -6,6 +6,9 @@ const BATCH_ROWS = 128;
 const BATCH_BYTES = 32_768;
 const BATCHES_IN_FLIGHT = 16;
 
+/** A row that is refused is among this many of the latest that were taken from the source. */
+export const ROWS_UNANSWERED_MAX = BATCH_ROWS * (BATCHES_IN_FLIGHT + 1);
+
 export type RowSource<Row> = Iterable<Row> | AsyncIterable<Row>;
 
 /** Resolves to the number of rows, once the server has taken them all. */

@@ -90,8 +90,7 @@ async function load(
     throw new ToolError(`nothing was imported: ${describeStreamSetback(outcome)}`);
   } catch (error) {
     const row = error instanceof DueError && isObject(error.data) ? error.data.row : undefined;
-    const place = typeof row === "number" ? await reader.placeOf(row) : undefined;
-    throw place ? errorAt(place, messageOf(error)) : error;
+    throw typeof row === "number" ? errorAt(reader.placeOf(row), messageOf(error)) : error;
   }
 }
 

@@ -1,6 +1,7 @@
 // Each entry of a file as a row of a table, or the reason why it is not one.
 import { describe } from "../../proto/errors.js";
 import type { BaseType } from "../../proto/tables.js";
+import { ROWS_UNANSWERED_MAX } from "../import.js";
 import type { Column } from "./catalog.js";
 import { errorAt, flag, type Place } from "./errors.js";
 import type { Entry, Field, Format, Sheet } from "./sheet.js";
@@ -23,8 +24,8 @@ export interface NullRules {
 
 export interface Rows {
   rows(): AsyncGenerator<Record<string, unknown>>;
-  /** Where the row with this index starts. */
-  placeOf(index: number): Promise<Place | undefined>;
+  /** Where the row with this index starts. It has to be one that the server may still refuse. */
+  placeOf(index: number): Place;
 }
 
 const EXPECTED: Readonly<Record<BaseType, string>> = {
@@ -57,18 +58,19 @@ export function rowsOf(sheet: Sheet, bindings: readonly Binding[], rules: NullRu
     for (const binding of bindings) row[binding.column.name] = toValue(entry, binding, rules);
     return row;
   }
+  const latestLines = new Float64Array(ROWS_UNANSWERED_MAX);
   return {
     async *rows() {
+      let index = 0;
       for await (const entries of sheet.entries()) {
-        for (const entry of entries) if (isRow(entry)) yield toRow(entry);
+        for (const entry of entries) {
+          if (!isRow(entry)) continue;
+          latestLines[index++ % latestLines.length] = entry.line;
+          yield toRow(entry);
+        }
       }
     },
-    async placeOf(index) {
-      for await (const entries of sheet.entries()) {
-        for (const entry of entries) if (isRow(entry) && index-- === 0) return { line: entry.line };
-      }
-      return undefined;
-    },
+    placeOf: (index) => ({ line: latestLines[index % latestLines.length]! }),
   };
 }
 

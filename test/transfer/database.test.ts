@@ -90,6 +90,11 @@ describe("import", () => {
     expect(await rowsOf(db, "t")).toEqual([{ id: -1, v: "kept" }]);
   });
 
+  test("names the line of a refused row that thousands more were sent after", async () => {
+    const { db } = await start(PAIRS, "insert into t values (0, 'kept')");
+    expect(await complaint(importTable(db, "t", streamOf(`id,v\n${numbered(5_000)}`)))).toMatch(/^line 2: /);
+  });
+
   test("drops the table that it made when a row is refused", async () => {
     const { db } = await start();
     const options = { create: true, key: ["id"] };
