@@ -76,7 +76,9 @@ class LogReader {
     }
     const needed = firstRecordNeeded(this.checkpoint);
     let offset = FILE_HEADER_BYTES;
+    let lastOffset = offset;
     for (let block; (block = readBlock(file, offset, salt, this.next, this.next)); offset = block.end) {
+      lastOffset = offset;
       const following = readBlock(file, block.end, salt, this.next + 1, needed);
       try {
         if (following) this.next = following.firstRecord;
@@ -85,7 +87,7 @@ class LogReader {
         throw damaged(path, offset, `record ${this.next} cannot be applied: ${messageOf(error)}`);
       }
     }
-    this.end = { name, salt, offset };
+    this.end = { name, salt, offset, lastBlock: Buffer.from(file.subarray(lastOffset, offset)) };
     if (offset < file.length) this.tail = judgeTail(file, path, this.end, this.next);
   }
 

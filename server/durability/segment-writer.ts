@@ -1,6 +1,6 @@
 // Puts blocks into log files, one at a time.
 import { randomInt } from "node:crypto";
-import type { ByteWriter } from "../../proto/bytes.js";
+import { type ByteWriter, NO_BYTES } from "../../proto/bytes.js";
 import type { Disk, DiskFile } from "./disk.js";
 import { DRAFT_SUFFIX, segmentName } from "./folder.js";
 import { encodeFileHeader, FILE_HEADER_BYTES, sealBlock } from "./framing.js";
@@ -15,6 +15,8 @@ export interface LogEnd {
   readonly name: string;
   readonly salt: number;
   readonly offset: number;
+  /** Empty if the file has no block. */
+  readonly lastBlock: Uint8Array;
 }
 
 export class SegmentWriter {
@@ -29,10 +31,12 @@ export class SegmentWriter {
   ) {}
 
   /** Carries on in a file, cutting off what lies past its good blocks. */
-  async resume({ name, salt, offset }: LogEnd): Promise<void> {
+  async resume({ name, salt, offset, lastBlock }: LogEnd): Promise<void> {
     this.#file = await this.disk.open(name);
     this.#salt = salt;
     this.#offset = offset;
+    // If its flush failed, Linux still shows it to readers but will never write it, and a power cut would leave a hole.
+    if (lastBlock.length > 0) await this.#file.write(lastBlock, offset - lastBlock.length);
     await this.#trim();
     // The last server may have died before the file's name was durable.
     await this.disk.flushFolder();
@@ -83,6 +87,6 @@ export class SegmentWriter {
       await draft.close();
     }
     await this.disk.rename(name + DRAFT_SUFFIX, name);
-    await this.resume({ name, salt, offset: FILE_HEADER_BYTES });
+    await this.resume({ name, salt, offset: FILE_HEADER_BYTES, lastBlock: NO_BYTES });
   }
 }

@@ -128,6 +128,19 @@ describe("the tail", () => {
     await new SegmentWriter(disk).resume((await recovered(disk)).end!);
     expect((await recoverFiles(disk.afterPowerCut())).ids).toEqual(upTo(6));
   });
+
+  test("whose flush failed, so that only the system's cache has it, is written again before it is built on", async () => {
+    const disk = new SimulatedDisk();
+    const first = new SegmentWriter(disk);
+    await writeBlocks(first, [[DEFINE, insert(1)]]);
+    disk.onCall = async (call) => (call === "flush" ? Promise.reject(new Error("EIO")) : undefined);
+    await expect(writeBlocks(first, [[insert(2)]], 3)).rejects.toThrow("EIO");
+    disk.onCall = undefined;
+    const second = new SegmentWriter(disk);
+    await second.resume((await recovered(disk)).end!);
+    await writeBlocks(second, [[insert(3)]], 4);
+    expect((await recoverFiles(disk.afterPowerCut())).ids).toEqual(upTo(3));
+  });
 });
 
 describe("damage is refused, with its file and offset and nothing changed:", () => {

@@ -31,6 +31,8 @@ export interface VirtualOptions extends Partial<
   clock?: VirtualClock;
   flushUs?: number;
   files?: Record<string, Uint8Array>;
+  /** In place of one with `files`. */
+  disk?: SimulatedDisk;
 }
 
 export interface RunTiming extends AgeRules {
@@ -136,7 +138,7 @@ export class VirtualServer {
   static async start(options: VirtualOptions = {}) {
     const { clock = new VirtualClock(), tables, procedures, tasks, durability = "sync" } = options;
     await loadParser();
-    const disk = new SimulatedDisk(clock, options.files);
+    const disk = options.disk ?? new SimulatedDisk(clock, options.files);
     const bugs: unknown[] = [];
     const quiet = () => undefined;
     const opening = openEngine({
@@ -150,14 +152,18 @@ export class VirtualServer {
       logger: options.logger ?? { debug: quiet, info: quiet, warn: quiet, error: quiet, fatal: quiet },
       onBug: (error) => bugs.push(error),
     });
-    const [engine] = await Promise.all([opening, clock.run(clock.nowUs() + 10_000)]);
+    let settled = false;
+    void Promise.allSettled([opening]).then(() => (settled = true));
+    while (!settled) await clock.run(clock.nowUs() + 10_000);
+    const engine = await opening;
     disk.flushUs = options.flushUs ?? disk.flushUs;
     return new VirtualServer(engine, clock, disk, options, bugs);
   }
 
   /** A new server on what a power cut at this instant would leave. */
   restart(changes: VirtualOptions = {}) {
-    return VirtualServer.start({ ...this.options, clock: undefined, files: this.disk.afterPowerCut(), ...changes });
+    const files = this.disk.afterPowerCut();
+    return VirtualServer.start({ ...this.options, clock: undefined, disk: undefined, files, ...changes });
   }
 
   async connect() {
