@@ -13,7 +13,8 @@ const LAYERS = {
   "server/sql": ["storage"],
   "server/engine": ["storage", "scheduler", "concurrency", "durability", "sql"],
   "server/tasks": ["client", "storage", "scheduler", "engine"],
-  "server/gateway": ["engine"],
+  "server/monitor": ["storage", "engine"],
+  "server/gateway": ["engine", "monitor"],
 };
 
 const layerRules = Object.entries(LAYERS).flatMap(([folder, allowed]) => {

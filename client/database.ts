@@ -12,6 +12,7 @@ import { encodeValue } from "../proto/encode-value.js";
 import { ACTIONS, wire } from "../proto/messages.js";
 import type { Cancelled, Committed, Outcome, Unknown } from "../proto/outcomes.js";
 import { checkSql, type QueryOutcome } from "../proto/query.js";
+import type { Stats } from "../proto/stats.js";
 import type {
   Changes,
   ExportPage,
@@ -237,6 +238,14 @@ export class Database<A extends App = App> {
       checkOptions("the inquiry", options, ["withinMs"]);
       const withinMs = checkDuration("withinMs", options.withinMs ?? INQUIRY_WITHIN_MS);
       return new Inquiry(checkName("id", id), this.#dispatcher.doubts.get(id), withinMs);
+    });
+  }
+
+  /** The server's figures. It is answered in the background, so overload does not shed it and it holds nothing up. */
+  stats(options: Pick<Timing, "withinMs"> = NO_TIMING): Promise<Outcome<Stats>> {
+    return this.#submit(() => {
+      checkTiming(options, ["withinMs"]);
+      return new Pending(wire.Action.STATS, "", NO_BYTES, options, this.#withinMs);
     });
   }
 

@@ -15,6 +15,7 @@ export class Pending {
   readonly calledAtUs = nowUs();
   /** Only with a caller's own id. It decides no deadline. */
   readonly calledAtWallMs: number;
+  readonly withinMs: number;
   readonly deadlineAtUs: number;
   readonly priority: number | undefined;
   readonly soft: boolean;
@@ -35,7 +36,8 @@ export class Pending {
     timing: QueryTiming,
     defaultWithinMs: number,
   ) {
-    this.deadlineAtUs = this.calledAtUs + (timing.withinMs ?? defaultWithinMs) * 1000;
+    this.withinMs = timing.withinMs ?? defaultWithinMs;
+    this.deadlineAtUs = this.calledAtUs + this.withinMs * 1000;
     this.priority = timing.priority;
     this.soft = timing.soft === true;
     this.imprecise = timing.imprecise;
@@ -53,15 +55,15 @@ export class Pending {
   /** Whether, now that it has been sent, it could have an effect. If not, it is safe to send again. */
   get mayCommit(): boolean {
     if (this.action === wire.Action.QUERY) return !isReadOnly(this.target);
-    return this.action !== wire.Action.GET && this.action !== wire.Action.SCAN;
+    return this.action !== wire.Action.GET && this.action !== wire.Action.SCAN && this.action !== wire.Action.STATS;
   }
 
   send(link: Link, number: number, atUs: number): void {
-    const { action, target, args, priority, soft, id, maxAgeMs, onStale, imprecise } = this;
+    const { action, target, args, withinMs, priority, soft, id, maxAgeMs, onStale, imprecise } = this;
     const bytes = link.checkSize(target, args, id);
     const deadlineAtUs = link.offset.toServerUs(this.deadlineAtUs, atUs);
     link.request(
-      { number, action, target, args, deadlineAtUs, priority, soft, id, maxAgeMs, onStale, imprecise },
+      { number, action, target, args, deadlineAtUs, withinMs, priority, soft, id, maxAgeMs, onStale, imprecise },
       bytes,
     );
     this.number = number;

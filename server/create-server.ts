@@ -1,6 +1,7 @@
 // Joins the engine to a real clock, folder and port.
 import { checkChoice, checkName, checkOptions, invalidArgument } from "../proto/checks.js";
 import { DueError, messageOf } from "../proto/errors.js";
+import type { TaskReport } from "../proto/task-report.js";
 import type { App } from "../proto/tx.js";
 import { openApp } from "./app-source.js";
 import { CONFLICT_POLICIES, CONFLICT_POLICY_DEFAULT, type ConflictPolicy } from "./concurrency/intervals.js";
@@ -16,11 +17,12 @@ import { ACCESS_OPTIONS, type AccessOptions } from "./gateway/access-options.js"
 import { Door } from "./gateway/door.js";
 import { Gateway } from "./gateway/gateway.js";
 import { checkLogger, createLogger } from "./logging.js";
+import { Monitor } from "./monitor/monitor.js";
+import { ProcessWatch } from "./monitor/process-watch.js";
 import { systemClock } from "./scheduler/clock.js";
 import { SCHEDULER_NAMES, type SchedulerName } from "./scheduler/urgency.js";
 import { loadParser } from "./sql/parser.js";
 import { type Plan, PLAN_OPTIONS, type PlanOptions, planTasks, timesOf } from "./tasks/plan.js";
-import type { TaskReport } from "./tasks/task-report.js";
 import { TaskRuntime } from "./tasks/task-runtime.js";
 import type { Launch } from "./tasks/worker.js";
 import { startWatchdog } from "./watchdog.js";
@@ -93,7 +95,13 @@ export async function createServer(options: ServerOptions = {}): Promise<Server>
     await gateway.close();
     throw error;
   }
-  gateway.serve(engine, { protocol, scheduler, durability });
+  const watch = new ProcessWatch();
+  const monitor = new Monitor(engine.core, () => ({
+    ...watch.read(),
+    connections: gateway.sessions,
+    tasks: settings.plan.tasks.length > 0 ? tasks.report() : null,
+  }));
+  gateway.serve(engine, monitor, { protocol, scheduler, durability });
   const stopWatchdog = startWatchdog(engine);
 
   const { url } = gateway;
@@ -104,6 +112,7 @@ export async function createServer(options: ServerOptions = {}): Promise<Server>
 
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
+    watch.stop();
     await Promise.all([gateway.close(), tasks.close(), stopWatchdog()]);
     await engine.close().finally(folder?.unlock);
   };

@@ -4,12 +4,12 @@ import type { Server, ServerOptions } from "./create-server.js";
 export { DueError, type ErrorCode } from "../proto/errors.js";
 export type { QueryResult } from "../proto/query.js";
 export type { Changes, ColumnType, Json, Key, NewRow, Row, ScanOptions, Table } from "../proto/tables.js";
+export type { TaskReport } from "../proto/task-report.js";
 export type { App, Procedure, ProcedureOptions, Task, TaskContext, TaskOptions, Tx } from "../proto/tx.js";
 export type { Server, ServerOptions };
 export { defineApp, procedure, table, task } from "./engine/app.js";
 export type { Limits } from "./engine/limits.js";
 export type { Token } from "./gateway/access-options.js";
-export type { TaskReport } from "./tasks/task-report.js";
 
 /** Recovers the data and starts to serve. */
 export async function createServer(options?: ServerOptions): Promise<Server> {

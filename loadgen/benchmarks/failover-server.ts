@@ -2,9 +2,9 @@
 // running at that instant. Its parent sends one order, and hears when it has been carried out.
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { RunStatus, WorkerStatus } from "../../proto/task-report.js";
 import { createLogger } from "../../server/logging.js";
 import { createServer, type TaskReport } from "../../server/index.js";
-import type { RunStatus, WorkerStatus } from "../../server/tasks/task-report.js";
 import { SETTLED_US } from "../../server/tasks/worker.js";
 import { Random } from "../random.js";
 import { COMPUTE_MS, PERIOD_MS } from "./failover-app.js";

@@ -1,5 +1,5 @@
 // The workload of Oh and Son's experiments: one period of 90, and costs from 1 to 20.
-import type { TaskTimes } from "../../server/tasks/plan.js";
+import type { TaskTimes } from "../../proto/task-report.js";
 import { Random } from "../random.js";
 import { sum } from "../report/statistics.js";
 

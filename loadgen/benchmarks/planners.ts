@@ -1,5 +1,6 @@
 // The workers that each planner needs for the paper's workload, and how long it takes to plan.
-import { type PlannerName, planTasks, type TaskTimes } from "../../server/tasks/plan.js";
+import type { TaskTimes } from "../../proto/task-report.js";
+import { type PlannerName, planTasks } from "../../server/tasks/plan.js";
 import { count, milliseconds, table } from "../report/format.js";
 import { sum } from "../report/statistics.js";
 import { paperBound, paperTasks } from "./paper-tasks.js";

@@ -3,18 +3,11 @@ import { text } from "node:stream/consumers";
 import { Command, Option } from "commander";
 import { DURATION_MS_MAX } from "../../proto/checks.js";
 import { messageOf } from "../../proto/errors.js";
+import type { TaskTimes } from "../../proto/task-report.js";
 import { loadApp } from "../load-app.js";
 import { planToSvg } from "../tasks/plan-svg.js";
 import { planToText } from "../tasks/plan-text.js";
-import {
-  coreWarning,
-  PLAN_DEFAULTS,
-  PLANNER_NAMES,
-  type PlanOptions,
-  planTasks,
-  type TaskTimes,
-  timesOf,
-} from "../tasks/plan.js";
+import { coreWarning, PLAN_DEFAULTS, PLANNER_NAMES, type PlanOptions, planTasks, timesOf } from "../tasks/plan.js";
 import { parseTaskList } from "../tasks/task-list.js";
 import { numberFrom, UsageError, wholeNumber } from "./command-line.js";
 

@@ -23,13 +23,21 @@ export abstract class BaseGuard extends Holder implements Guard {
     return isMoreUrgent(this.contender.urgency, other.contender.urgency);
   }
 
-  restart(): false {
-    if (!this.released) this.contender.restart();
+  /** The rival is the one that it has lost to, if that is still known. */
+  restart(rival?: BaseGuard): false {
+    if (this.released) return false;
+    if (rival) this.blame(rival);
+    this.contender.restart();
     return false;
+  }
+
+  protected blame(rival: BaseGuard): void {
+    this.contender.heldUpBy?.(rival.contender);
   }
 
   /** Blocks this one until the other calls {@link wakeSleepers}. */
   protected sleepOn(other: BaseGuard): false {
+    this.blame(other);
     (other.#sleepers ??= new Set()).add(this);
     return false;
   }

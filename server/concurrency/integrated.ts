@@ -20,8 +20,8 @@ class IntegratedGuard extends BaseGuard {
   /** The less urgent that must commit after this one ends, and those that restart if it commits first. */
   #after: Set<IntegratedGuard> | undefined;
   #before: Set<IntegratedGuard> | undefined;
-  /** How many have this one in their `after` set. */
-  #awaited = 0;
+  /** Those that have this one in their `after` set. */
+  #awaited: Set<IntegratedGuard> | undefined;
   #protected = false;
 
   constructor(
@@ -43,7 +43,7 @@ class IntegratedGuard extends BaseGuard {
     for (const reader of this.locks.readers(this, space, key)) {
       if (reader.outranks(this)) reader.#precede(this);
       else if (reader.#protected && !this.#after?.has(reader)) (this.#before ??= new Set()).add(reader);
-      else reader.restart();
+      else reader.restart(this);
       if (this.released) return false;
     }
     this.locks.lock(this, space, key, WRITE);
@@ -56,7 +56,9 @@ class IntegratedGuard extends BaseGuard {
 
   mayCommit(): boolean {
     this.protect();
-    return this.#awaited === 0;
+    if (!this.#awaited?.size) return true;
+    this.blame(this.#awaited.values().next().value!);
+    return false;
   }
 
   /** Those that it has put behind itself may now outrank it, and must not be left waiting for it. */
@@ -68,17 +70,23 @@ class IntegratedGuard extends BaseGuard {
 
   end(committed: boolean): void {
     this.locks.release(this);
-    if (this.#before && committed) for (const other of this.#before) other.restart();
-    if (this.#after) for (const other of this.#after) if (--other.#awaited === 0) other.contender.wake();
+    if (this.#before && committed) for (const other of this.#before) other.restart(this);
+    if (this.#after) for (const other of this.#after) other.#stopAwaiting(this);
     this.wakeSleepers();
+  }
+
+  #stopAwaiting(other: IntegratedGuard): void {
+    this.#awaited!.delete(other);
+    if (this.#awaited!.size === 0) this.contender.wake();
+    else if (this.#protected) this.blame(this.#awaited!.values().next().value!);
   }
 
   #precede(other: IntegratedGuard): void {
     if (this.#before?.has(other)) {
-      other.restart();
+      other.restart(this);
     } else if (!this.#after?.has(other)) {
       (this.#after ??= new Set()).add(other);
-      other.#awaited++;
+      (other.#awaited ??= new Set()).add(this);
     }
   }
 }

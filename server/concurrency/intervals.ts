@@ -92,7 +92,7 @@ class IntervalGuard extends StampedGuard {
   end(committed: boolean, commit: number | undefined): void {
     this.stamping.end(this, committed ? this.#stamp : undefined);
     if (commit !== undefined) for (const other of this.#earlier) other.overtake(commit);
-    if (committed) for (const other of [...this.#earlier, ...this.#later]) other.#narrow(...this.#pushed(other));
+    if (committed) for (const other of [...this.#earlier, ...this.#later]) other.#narrow(...this.#pushed(other), this);
     this.#letGo();
     this.#earlier.clear();
     this.#later.clear();
@@ -116,10 +116,10 @@ class IntervalGuard extends StampedGuard {
     ];
   }
 
-  #narrow(low: number, high: number): boolean {
+  #narrow(low: number, high: number, rival?: IntervalGuard): boolean {
     this.#low = low;
     this.#high = high;
-    return low < high || this.restart();
+    return low < high || this.restart(rival);
   }
 
   #letGo(): void {

@@ -102,7 +102,7 @@ export abstract class LockingGuard extends BaseGuard {
       const awaited = this.toAwait(holders);
       const favoured = awaited.length > 0 ? undefined : this.toGiveWayTo(space, target, mode);
       if (awaited.length === 0 && !favoured) {
-        for (const holder of holders) holder.restart();
+        for (const holder of holders) holder.restart(this);
         this.#leaveQueue();
         held.lock(this, space, target, mode);
         return true;
@@ -121,7 +121,7 @@ export abstract class LockingGuard extends BaseGuard {
       if (!cycle) continue;
       const polite = cycle.find((guard) => guard.#givingWay);
       if (polite) polite.#wake();
-      else cycle.reduce((victim, guard) => (victim.outranks(guard) ? guard : victim)).restart();
+      else restartLeastUrgent(cycle);
       return true;
     }
     return false;
@@ -143,6 +143,7 @@ export abstract class LockingGuard extends BaseGuard {
   #waitFor(blockers: readonly LockingGuard[]): false {
     const former = this.#blockers;
     this.#blockers = blockers;
+    if (blockers.length > 0) this.blame(blockers[0]!);
     for (const blocker of former) {
       blocker.#waiters!.delete(this);
       if (blocker.rank === this.rank) blocker.#rerank();
@@ -179,6 +180,11 @@ export abstract class LockingGuard extends BaseGuard {
     if (this.queued) this.locks.queue.release(this.queued);
     this.queued = undefined;
   }
+}
+
+function restartLeastUrgent(cycle: readonly LockingGuard[]): void {
+  const victim = cycle.reduce((least, guard) => (least.outranks(guard) ? guard : least));
+  victim.restart(cycle.find((guard) => guard !== victim));
 }
 
 export function locking(

@@ -45,6 +45,8 @@ export interface Contender {
   restart(): void;
   /** Makes it ask again for what it was refused. A needless call is harmless. */
   wake(): void;
+  /** Says whom it is about to wait for, or to be restarted for. This only serves to explain a miss. */
+  heldUpBy?(rival: Contender): void;
   /** Has it scheduled at this urgency, until the attempt ends or is demoted. */
   inherit(urgency: Urgency): void;
 }

@@ -71,6 +71,7 @@ export class TimestampGuard extends StampedGuard {
 
   #loseTo(younger: TimestampGuard): false {
     const { urgency } = this.contender;
+    this.blame(younger);
     if (!losers.has(urgency) || !losers.has(younger.contender.urgency)) {
       losers.add(urgency);
       return this.restart();

@@ -21,6 +21,8 @@ export interface LogHost {
   whenBatchEnds(callback: () => void): void;
   /** Comes before the waiters hear of it. `waitedUs` is absent when no flush was waited for. */
   onDurable(record: number, waitedUs?: number): void;
+  /** Comes before `onDurable`, and under `async` too. */
+  onFlushed?(tookUs: number, nowUs: number): void;
   onFailure(error: unknown): void;
 }
 
@@ -66,6 +68,7 @@ export class Log {
   #spare = new ByteWriter();
   #closing: Promise<void> | undefined;
   #refused = 0;
+  #flushedAtUs = -Infinity;
 
   constructor(
     private readonly host: LogHost,
@@ -151,7 +154,10 @@ export class Log {
   #onFlushed(group: Group, last: number): void {
     this.#flushing = undefined;
     this.#spare = group.block.bytes.length > BUFFER_BYTES_KEPT ? new ByteWriter() : group.block;
-    if (last > this.durable) this.host.onDurable((this.durable = last), this.host.nowUs() - group.readyAtUs);
+    const nowUs = this.host.nowUs();
+    this.host.onFlushed?.(nowUs - Math.max(group.readyAtUs, this.#flushedAtUs), nowUs);
+    this.#flushedAtUs = nowUs;
+    if (last > this.durable) this.host.onDurable((this.durable = last), nowUs - group.readyAtUs);
     if (this.#filling.readyAtUs !== Infinity) this.#flush();
     for (const waiter of group.waiters) waiter(true);
   }

@@ -93,6 +93,10 @@ export class Attempt implements Contender {
     if (!this.ended && this.#transaction.state === "blocked") this.core.scheduler.ready(this.#transaction);
   }
 
+  heldUpBy(rival: Contender): void {
+    if (#transaction in rival) this.#transaction.onHeldUp(rival.#transaction);
+  }
+
   inherit(urgency: Urgency): void {
     this.core.scheduler.setRank(this.#transaction, urgency);
   }
@@ -230,8 +234,9 @@ export class Attempt implements Contender {
   }
 
   #suspend(halt: unknown): void {
-    if (halt === BLOCKED) this.core.scheduler.block(this.#transaction);
-    else this.core.scheduler.ready(this.#transaction);
+    if (halt !== BLOCKED) return this.core.scheduler.ready(this.#transaction);
+    this.#transaction.tally.lockWaits++;
+    this.core.scheduler.block(this.#transaction);
   }
 
   #fail(promise: StepPromise, error: unknown): StepPromise {

@@ -8,6 +8,7 @@ import { Estimate } from "../scheduler/estimate.js";
 import { Access } from "./access.js";
 import type { Attempt } from "./attempt.js";
 import { type Core, storageFailed } from "./core.js";
+import { LABELS } from "./counting/labels.js";
 import { RemoteWork, type StepReplies } from "./remote-work.js";
 import type { Routine } from "./step.js";
 import type { Encoded } from "./transaction.js";
@@ -17,7 +18,7 @@ export class BackupWork extends RemoteWork {
   #pieces: Iterator<Uint8Array | undefined, undefined> | undefined;
 
   constructor(core: Core, replies: StepReplies, request: number) {
-    super(core, replies, request, Access.SNAPSHOT, new Estimate(), 0);
+    super(core, replies, request, Access.SNAPSHOT, new Estimate(), 0, LABELS.backup);
   }
 
   /** It has no sessions: their clients belong to the server that goes on, and not to one that is restored. */

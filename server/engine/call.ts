@@ -4,6 +4,7 @@ import type { OnStale } from "../../proto/tx.js";
 import type { Receipt } from "../durability/records.js";
 import type { Share } from "../scheduler/job.js";
 import type { Write } from "../storage/table.js";
+import { LABELS } from "./counting/labels.js";
 import type { Engine } from "./engine.js";
 import type { ReceiptBook } from "./receipts.js";
 import type { Rights } from "./rights.js";
@@ -34,6 +35,7 @@ export class Call implements Caller {
     readonly args: Uint8Array,
     readonly priority: number,
     readonly deadlineAtUs: number,
+    readonly withinMs: number | undefined,
     readonly soft: boolean,
     /** The caller's own id as it is stored, or empty. */
     readonly id: string,
@@ -51,8 +53,14 @@ export class Call implements Caller {
   start(): void {
     const { core, named } = this.owner.engine;
     const known = (this.id ? named.recorded(this.id) : undefined) ?? this.#cancelledWith;
-    if (known) return this.onVerdict(known);
+    if (known) return this.onVerdict(this.countRefusal(known));
     core.scheduler.submit((this.#transaction = new Transaction(core, this.work, this)));
+  }
+
+  /** For a verdict that no transaction has given. */
+  countRefusal(verdict: Verdict): Verdict {
+    this.owner.engine.core.counters.onRefused(this.work.label ?? LABELS.transaction, this.priority, verdict);
+    return verdict;
   }
 
   cancel(verdict: Verdict = { status: "cancelled" }): void {

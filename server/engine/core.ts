@@ -8,6 +8,7 @@ import type { PlanCache } from "../sql/plan-cache.js";
 import type { Store } from "../storage/store.js";
 import type { Write } from "../storage/table.js";
 import type { Activity } from "./activity.js";
+import type { Counters } from "./counting/counters.js";
 import type { Intake } from "./intake.js";
 import type { Limits } from "./limits.js";
 import type { Logger } from "./logger.js";
@@ -21,6 +22,7 @@ export interface Core {
   readonly store: Store;
   readonly intake: Intake;
   readonly activity: Activity;
+  readonly counters: Counters;
   /** The names of the tables that the app defines. */
   readonly appTables: ReadonlySet<string>;
   readonly plans: PlanCache;

@@ -15,6 +15,7 @@ import { Store } from "../storage/store.js";
 import { AllowancePool } from "./allowance.js";
 import { planCatalogChanges } from "./catalog.js";
 import { type Core, storageFailed } from "./core.js";
+import { Counters } from "./counting/counters.js";
 import { Intake } from "./intake.js";
 import type { Limits } from "./limits.js";
 import type { Logger } from "./logger.js";
@@ -125,7 +126,7 @@ function createCheckpointer(core: Core, disk: Disk, receipts: Receipts, recovere
 function assemble(
   options: EngineOptions,
   store: Store,
-  { claims, activity }: Works,
+  { claims, activity, labels }: Works,
   writer: SegmentWriter | undefined,
   lastRecord: number,
   onDurable: () => void,
@@ -133,6 +134,7 @@ function assemble(
   const { clock, limits, logger, onBug } = options;
   const scheduler = new Scheduler(clock, options.scheduler, limits.transactionLifeMs * 1000);
   const reclaim = (): boolean => store.reclaim(VERSIONS_PER_CHORE);
+  const counters = new Counters(labels);
   const host: LogHost = {
     nowUs: () => clock.nowUs(),
     whenBatchEnds: (callback) => scheduler.whenBatchEnds(callback),
@@ -142,6 +144,7 @@ function assemble(
       onDurable();
       if (waitedUs !== undefined) scheduler.replyDelay.add(waitedUs, clock.nowUs());
     },
+    onFlushed: (tookUs, nowUs) => counters.onFlushed(tookUs, nowUs),
     onFailure: (err) => logger.error({ err }, "the log could not be written: serving only reads until a restart"),
   };
   const log = new Log(host, options.durability, writer, lastRecord);
@@ -149,5 +152,20 @@ function assemble(
   const intake = new Intake(store, limits);
   const appTables = new Set(options.app.tables.map(({ name }) => name));
   const plans = new PlanCache(store, limits);
-  return { clock, limits, scheduler, protocol, store, intake, activity, appTables, plans, log, reclaim, logger, onBug };
+  return {
+    clock,
+    limits,
+    scheduler,
+    protocol,
+    store,
+    intake,
+    activity,
+    counters,
+    appTables,
+    plans,
+    log,
+    reclaim,
+    logger,
+    onBug,
+  };
 }

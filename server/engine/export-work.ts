@@ -13,6 +13,7 @@ import type { StoredTable } from "../storage/table.js";
 import { Access } from "./access.js";
 import type { Attempt } from "./attempt.js";
 import { type Core, storageFailed } from "./core.js";
+import { LABELS } from "./counting/labels.js";
 import { RemoteWork, type StepReplies } from "./remote-work.js";
 import type { Routine } from "./step.js";
 import type { Encoded } from "./transaction.js";
@@ -74,7 +75,7 @@ export class ExportWork extends RemoteWork {
     request: number,
     private readonly table: string,
   ) {
-    super(core, replies, request, Access.declared(core.store, { reads: [table] }), new Estimate(), 0);
+    super(core, replies, request, Access.declared(core.store, { reads: [table] }), new Estimate(), 0, LABELS.export);
   }
 
   override body(attempt: Attempt): Promise<Encoded> {

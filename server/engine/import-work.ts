@@ -9,6 +9,7 @@ import { Access } from "./access.js";
 import { Alteration, SWEPT_ROWS_PER_STEP } from "./alteration.js";
 import type { Attempt } from "./attempt.js";
 import { type Core, storageFailed } from "./core.js";
+import { LABELS } from "./counting/labels.js";
 import { decodeArguments, RemoteWork, type StepReplies } from "./remote-work.js";
 import type { Routine } from "./step.js";
 
@@ -75,7 +76,7 @@ export class ImportWork extends RemoteWork {
     private readonly table: string,
   ) {
     // What the last import cost says nothing of this one.
-    super(core, replies, request, Access.declared(core.store, { writes: [table] }), new Estimate(), 0);
+    super(core, replies, request, Access.declared(core.store, { writes: [table] }), new Estimate(), 0, LABELS.import);
   }
 
   protected override *run(attempt: Attempt, { action, args }: wire.Step): Routine<undefined> {

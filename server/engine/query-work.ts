@@ -5,6 +5,7 @@ import { Estimate } from "../scheduler/estimate.js";
 import type { TimeLimit } from "../sql/host.js";
 import { Access } from "./access.js";
 import type { Attempt } from "./attempt.js";
+import { LABELS } from "./counting/labels.js";
 import { runStatement } from "./query.js";
 import { decodeArguments } from "./remote-work.js";
 import { encodeResult, type Routine, stepThrough } from "./step.js";
@@ -33,6 +34,7 @@ export class QueryWorks {
     const mayStop = imprecise && reads;
     return {
       cost: mayStop ? this.#impreciseCost : this.#costOf(sql),
+      label: LABELS.query,
       predictable: false,
       access: reads ? Access.SNAPSHOT : Access.ANY,
       body: (attempt, args) => attempt.submit(stepThrough(answer(attempt, sql, args, mayStop))),

@@ -9,6 +9,7 @@ import type { Estimate } from "../scheduler/estimate.js";
 import type { Access } from "./access.js";
 import type { Attempt } from "./attempt.js";
 import { type Core, storageFailed } from "./core.js";
+import { LABELS } from "./counting/labels.js";
 import { queryInTransaction } from "./query.js";
 import { complete, encodeResult, type Routine, stepThrough } from "./step.js";
 import { Encoded, type Work } from "./transaction.js";
@@ -33,6 +34,7 @@ export class RemoteWork implements Work {
     readonly access: Access,
     readonly cost: Estimate,
     priority: number,
+    readonly label = LABELS.transaction,
   ) {
     this.claim = access.claim(core.store, priority);
   }

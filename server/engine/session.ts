@@ -22,6 +22,7 @@ import { Allowance, MESSAGE_BYTES } from "./allowance.js";
 import { BackupWork } from "./backup-work.js";
 import { Call, type CallOwner } from "./call.js";
 import { storageFailed } from "./core.js";
+import { LABELS } from "./counting/labels.js";
 import type { Engine } from "./engine.js";
 import { ExportWork } from "./export-work.js";
 import { ImportWork } from "./import-work.js";
@@ -33,6 +34,11 @@ import type { ProcedureWork } from "./works.js";
 
 export interface Replies extends StepReplies {
   reply(request: number, verdict: Verdict): void;
+}
+
+/** Gathers the server's figures in the background, and gives them encoded. */
+export interface StatsSource {
+  gather(then: (stats: Uint8Array) => void): void;
 }
 
 const CANCELS_PER_CHORE = 64;
@@ -53,6 +59,7 @@ export class Session implements CallOwner, StepReplies {
     private readonly replies: Replies,
     keepReceipts: boolean,
     readonly rights = Rights.ALL,
+    private readonly stats?: StatsSource,
   ) {
     this.#allowance = new Allowance(engine.inFlight);
     this.book = keepReceipts ? engine.receipts.open(engine.core.log, rights.owner) : undefined;
@@ -74,13 +81,16 @@ export class Session implements CallOwner, StepReplies {
     this.#lastNumber = number;
     let call: Call;
     try {
+      if (request.action === wire.Action.STATS && this.stats) return this.#sendStats(number, this.stats);
       call = this.#toCall(number, request);
     } catch (error) {
       if (!(error instanceof DueError)) throw error;
+      this.engine.core.counters.offer(LABELS.invalid, PRIORITY_DEFAULT).outcomes.failed++;
       return this.replies.reply(number, { status: "failed", error });
     }
     const refusal = this.#refusal(call);
-    if (refusal) return this.replies.reply(number, (call.id && this.#firstOutcome(call.id)) || refusal);
+    if (refusal)
+      return this.replies.reply(number, call.countRefusal((call.id && this.#firstOutcome(call.id)) || refusal));
     this.#calls.set(number, call);
     this.#allowance.take(bytesOf(call));
     if (call.id) this.engine.named.acquire(call.id, () => call.start());
@@ -189,6 +199,17 @@ export class Session implements CallOwner, StepReplies {
     receipts.close(core.log, this.book, inDoubt);
   }
 
+  /** It is no transaction, so that an overloaded server can still say so. */
+  #sendStats(number: number, stats: StatsSource): void {
+    this.rights.require("read", "asking for the server's figures");
+    if (!this.#allowance.fits(MESSAGE_BYTES)) throw tooMuchInFlight();
+    this.#allowance.take(MESSAGE_BYTES);
+    stats.gather((value) => {
+      this.#allowance.giveBack(MESSAGE_BYTES);
+      this.replies.reply(number, { status: "committed", value });
+    });
+  }
+
   #toCall(number: number, request: wire.Request): Call {
     const { rights } = this;
     const procedure = request.action === wire.Action.CALL ? this.#procedure(request.target) : undefined;
@@ -207,6 +228,9 @@ export class Session implements CallOwner, StepReplies {
       args,
       priority,
       this.#deadlineOf(request),
+      request.deadlineAtUs === 0 || request.withinMs === null
+        ? undefined
+        : checkDuration("within_ms", request.withinMs),
       soft,
       id,
       maxAgeMs,

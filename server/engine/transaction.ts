@@ -9,6 +9,9 @@ import type { StoredTable, Write } from "../storage/table.js";
 import type { Access } from "./access.js";
 import { Attempt } from "./attempt.js";
 import { type Core, publish, storageFailed } from "./core.js";
+import { Blame } from "./counting/blame.js";
+import { type Label, LABELS } from "./counting/labels.js";
+import type { Tally } from "./counting/tally.js";
 import { toFailure } from "./failure.js";
 import type { AgeRules } from "./freshness.js";
 import type { Rights } from "./rights.js";
@@ -18,6 +21,8 @@ import { BLOCKED, encodeResult, type Routine, stepThrough } from "./step.js";
 /** What to run. */
 export interface Work extends JobKind {
   readonly access: Access;
+  /** What it is counted as. The default is a client's transaction. */
+  readonly label?: Label | undefined;
   /** For work that is not the app's: what it has declared. */
   readonly claim?: Claim;
   /** For callers that give none. */
@@ -33,6 +38,8 @@ export interface Work extends JobKind {
 export interface Caller extends JobTiming, AgeRules {
   readonly share: Share;
   readonly args: Uint8Array;
+  /** How long before its deadline it was called, if that was before it arrived and the caller has said. */
+  readonly withinMs?: number | undefined;
   /** Absent where the body is the app's own, which may do anything. */
   readonly rights?: Rights | undefined;
   /** At the commit point: a row that remembers the outcome, whether or not anything else was written. */
@@ -51,7 +58,9 @@ export class Encoded {
 }
 
 export class Transaction extends Job {
+  readonly tally: Tally;
   restarts = 0;
+  blame: Blame | undefined = undefined;
   #attempt: Attempt | undefined;
 
   constructor(
@@ -60,6 +69,7 @@ export class Transaction extends Job {
     readonly caller: Caller,
   ) {
     super(caller, work, caller.share, work.access.mayWrite && (caller.rights?.has("write") ?? true));
+    this.tally = core.counters.offer(work.label ?? LABELS.transaction, caller.priority);
   }
 
   get ageRules(): AgeRules {
@@ -97,6 +107,7 @@ export class Transaction extends Job {
     this.#attempt!.end(false);
     this.#attempt = undefined;
     this.restarts++;
+    this.tally.restarts++;
     this.work.onRestart?.();
     this.core.scheduler.ready(this);
   }
@@ -121,8 +132,17 @@ export class Transaction extends Job {
     if (this.#attempt?.ended === false && this.#attempt.isOutdatedBy(table)) this.restart();
   }
 
+  onHeldUp({ tally }: Transaction): void {
+    if (this.blame) this.blame.add(tally, this.blockedUs);
+    else this.blame = new Blame(tally, this.blockedUs);
+  }
+
+  onRan(spentUs: number, nowUs: number): void {
+    this.core.counters.processor.onRan(this.tally, this.rank.level, spentUs, nowUs);
+  }
+
   onRejected(rejected: Rejected): void {
-    this.caller.onVerdict(rejected);
+    this.#answer(rejected);
   }
 
   onExpired(): void {
@@ -189,16 +209,18 @@ export class Transaction extends Job {
   }
 
   #answerAfter(commit: number, verdict: Verdict, wrote: boolean): void {
-    const { caller } = this;
     this.core.log.whenDurable(commit, (durable) => {
-      caller.onVerdict(
-        durable ? verdict : wrote ? { status: "unknown" } : { status: "failed", error: storageFailed() },
-      );
+      this.#answer(durable ? verdict : wrote ? { status: "unknown" } : { status: "failed", error: storageFailed() });
     });
   }
 
   #abort(verdict: Verdict): void {
     this.#attempt?.end(false);
+    this.#answer(verdict);
+  }
+
+  #answer(verdict: Verdict): void {
+    this.core.counters.onVerdict(this, verdict);
     this.caller.onVerdict(verdict);
   }
 

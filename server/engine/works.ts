@@ -10,6 +10,7 @@ import type { TableSchema } from "../storage/schema.js";
 import type { Store } from "../storage/store.js";
 import { Access } from "./access.js";
 import { Activity } from "./activity.js";
+import { type Label, type LabelName, LABELS, labelsOf } from "./counting/labels.js";
 import { QueryWorks } from "./query-work.js";
 import { decodeArguments } from "./remote-work.js";
 import type { Work } from "./transaction.js";
@@ -18,7 +19,7 @@ export interface ProcedureWork extends Work {
   readonly priority: number;
 }
 
-export function procedureWork(store: Store, procedure: Procedure, tag = 0): ProcedureWork {
+export function procedureWork(store: Store, procedure: Procedure, tag = 0, label?: Label): ProcedureWork {
   const { body, priority = PRIORITY_DEFAULT, onStale } = procedure;
   return {
     cost: new Estimate(),
@@ -29,6 +30,7 @@ export function procedureWork(store: Store, procedure: Procedure, tag = 0): Proc
     priority,
     onStale,
     tag,
+    label,
   };
 }
 
@@ -42,27 +44,31 @@ function within<Result>(part: string, make: () => Result): Result {
 
 export class Works {
   readonly activity: Activity;
+  readonly labels: readonly LabelName[];
   readonly clientTransactionCost = new Estimate();
   readonly queries = new QueryWorks();
   /** What each task has declared. Its body runs elsewhere. */
-  readonly tasks = new Map<string, Pick<ProcedureWork, "access" | "priority" | "onStale">>();
+  readonly tasks = new Map<string, Pick<ProcedureWork, "access" | "priority" | "onStale" | "label">>();
   readonly #procedures = new Map<string, ProcedureWork>();
   readonly #oneSteps = new WeakMap<TableSchema, Partial<Record<Operation, Work>>>();
 
   constructor(
     private readonly store: Store,
-    { procedures, tasks }: App,
+    app: App,
   ) {
+    const { procedures, tasks } = app;
+    this.labels = labelsOf(app);
     this.activity = new Activity(Object.keys(procedures));
     for (const [name, procedure] of Object.entries(procedures)) {
       const work = within(`the procedure ${describe(name)}`, () =>
-        procedureWork(store, procedure, this.#procedures.size + 1),
+        procedureWork(store, procedure, this.#procedures.size + 1, this.#labelOf("procedure", name)),
       );
       this.#procedures.set(name, work);
     }
     for (const [name, task] of Object.entries(tasks)) {
       const access = within(`the task ${describe(name)}`, () => Access.declared(store, task));
-      this.tasks.set(name, { access, priority: task.priority ?? PRIORITY_MAX, onStale: task.onStale });
+      const { priority = PRIORITY_MAX, onStale } = task;
+      this.tasks.set(name, { access, priority, onStale, label: this.#labelOf("task", name) });
     }
   }
 
@@ -84,6 +90,7 @@ export class Works {
     if (!works) this.#oneSteps.set(schema, (works = {}));
     return (works[operation] ??= {
       cost: new Estimate(),
+      label: LABELS[operation],
       predictable: operation !== "scan",
       access: Access.declared(this.store, {
         [operation === "get" || operation === "scan" ? "reads" : "writes"]: [name],
@@ -93,5 +100,9 @@ export class Works {
         return attempt.perform(operation, name, first, second);
       },
     });
+  }
+
+  #labelOf(kind: LabelName["kind"], name: string): Label {
+    return this.labels.findIndex((label) => label.kind === kind && label.name === name);
   }
 }

@@ -5,6 +5,7 @@ import { DueError } from "../../proto/errors.js";
 import { FRAME_BYTES_TARGET, toNumber, toWireError, wire, WIRE_VERSION } from "../../proto/messages.js";
 import type { Engine } from "../engine/engine.js";
 import { Session } from "../engine/session.js";
+import type { Monitor } from "../monitor/monitor.js";
 import { decodeFrame } from "./decode-frame.js";
 import type { Door } from "./door.js";
 import { Outbox } from "./outbox.js";
@@ -22,6 +23,7 @@ export type Modes = Readonly<Pick<wire.Welcome, "durability" | "protocol" | "sch
 /** What all the connections of one server share. */
 export interface Site {
   readonly engine: Engine;
+  readonly monitor: Monitor;
   readonly modes: Modes;
   readonly door: Door;
   readonly refusals: RefusalLog;
@@ -142,7 +144,7 @@ export class Connection {
     if (!version) {
       throw new DueError("protocol_error", `the hello has no version; this server speaks version ${WIRE_VERSION}`);
     }
-    const { engine, modes, door } = this.site;
+    const { engine, monitor, modes, door } = this.site;
     const rights = door.rightsOf(token ?? "");
     const { transactionLifeMs, outcomeWindowMs, frameBytes: frameBytesMax, connections } = engine.core.limits;
     if (this.site.sessions >= connections) {
@@ -151,7 +153,7 @@ export class Connection {
     this.site.sessions++;
     clearTimeout(this.#helloTimer);
     const terms = { version: WIRE_VERSION, ...modes, transactionLifeMs, outcomeWindowMs, frameBytesMax };
-    const session = new Session(engine, this.#outbox, keepReceipts === true, rights);
+    const session = new Session(engine, this.#outbox, keepReceipts === true, rights, monitor);
     session.whenOpen((idPrefix) => this.#outbox.send({ welcome: { ...terms, idPrefix } }));
     return session;
   }

@@ -7,6 +7,7 @@ import { WebSocketServer } from "ws";
 import { DueError, messageOf } from "../../proto/errors.js";
 import type { Engine } from "../engine/engine.js";
 import type { Limits } from "../engine/limits.js";
+import type { Monitor } from "../monitor/monitor.js";
 import { BEATS_OF_SILENCE, Connection, type Modes, type Site } from "./connection.js";
 import type { Door } from "./door.js";
 import { RefusalLog } from "./refusal-log.js";
@@ -48,9 +49,15 @@ export class Gateway {
     return new Gateway(http, door, !isLoopback && !door.tls);
   }
 
-  serve(engine: Engine, modes: Modes): void {
+  /** The connections that are past their hello. */
+  get sessions(): number {
+    return this.#site?.sessions ?? 0;
+  }
+
+  serve(engine: Engine, monitor: Monitor, modes: Modes): void {
     const { limits, logger } = engine.core;
-    const site = (this.#site = { engine, modes, door: this.door, refusals: new RefusalLog(logger), sessions: 0 });
+    const refusals = new RefusalLog(logger);
+    const site = (this.#site = { engine, monitor, modes, door: this.door, refusals, sessions: 0 });
     const sockets = new WebSocketServer({ noServer: true, maxPayload: limits.frameBytes, clientTracking: false });
     // Such as running out of file descriptors, which must not end the connections that there are.
     this.http.on("error", (error) => logger.error({ err: error }, "could not accept a connection"));

@@ -27,6 +27,9 @@ export type Chore = () => boolean;
 export class Scheduler {
   /** In shared memory, so that another thread can tell what this one is stuck in. */
   readonly runningTag = new Int32Array(new SharedArrayBuffer(4));
+  /** How many jobs are in each of these states. Only the scheduler changes them. */
+  readyJobs = 0;
+  blockedJobs = 0;
   readonly #policy: (typeof POLICIES)[SchedulerName];
   readonly #queue = new ReadyQueue();
   readonly #fence = new TimeFence(this.#queue);
@@ -250,13 +253,16 @@ export class Scheduler {
     const spentUs = nowUs - job.stateSinceUs;
     if (job.state === "ready") {
       job.queuedUs += spentUs;
+      this.readyJobs--;
       this.#queue.remove(job);
     } else if (job.state === "running") {
       job.runningUs += spentUs;
       this.#running = undefined;
       this.runningTag[0] = 0;
+      job.onRan(spentUs, nowUs);
     } else if (job.state === "blocked") {
       job.blockedUs += spentUs;
+      this.blockedJobs--;
     }
     job.state = state;
     job.stateSinceUs = nowUs;
@@ -265,7 +271,10 @@ export class Scheduler {
       this.runningTag[0] = job.kind.tag ?? 0;
     } else if (state === "ready") {
       this.#queue.add(job, Math.max(0, job.costUs - job.runningUs));
+      this.readyJobs++;
       this.#requestTurn();
+    } else if (state === "blocked") {
+      this.blockedJobs++;
     }
   }
 

@@ -71,6 +71,7 @@ export class StoredTable {
   readonly #indexes = new Indexes();
   #isKeyColumn: boolean[] = [];
   #slotCount = 0;
+  #slotsInUse = 0;
   #firstFreeSlot = NOT_FOUND;
 
   constructor(
@@ -85,6 +86,11 @@ export class StoredTable {
   /** Slots are numbered from 0 up to this. It never falls. */
   get slotCount(): number {
     return this.#slotCount;
+  }
+
+  /** One for each row, and for each deleted one whose versions are still kept. */
+  get slotsInUse(): number {
+    return this.#slotsInUse;
   }
 
   get hasFreeSlot(): boolean {
@@ -315,6 +321,7 @@ export class StoredTable {
     this.#rows.setHeader(slot, VERSION, 0);
     this.#rows.setHeader(slot, OLDER, this.#firstFreeSlot);
     this.#firstFreeSlot = slot;
+    this.#slotsInUse--;
   }
 
   #addSlot(cells: PartialCells): number {
@@ -325,6 +332,7 @@ export class StoredTable {
       if (this.#slotCount === this.#rows.pageCount * PAGE_ROWS) this.#rows.addPage();
       slot = this.#slotCount++;
     }
+    this.#slotsInUse++;
     this.#rows.setHeader(slot, OLDER, NO_ENTRY);
     for (const { position } of this.schema.primary.columns) this.#rows.columns[position]!.set(slot, cells[position]!);
     this.schema.noticeRowId(cells);

@@ -2,7 +2,7 @@
 //
 // A run is offered, and starts only once its worker has accepted. So a worker that is dead or stopped never takes a
 // cycle away from one that is merely slow, and one that wakes up late does not work through offers that have lapsed.
-import type { TaskTimes } from "./plan.js";
+import type { TaskTimes } from "../../proto/task-report.js";
 
 export type ToWorker =
   | { kind: "offer"; run: number }

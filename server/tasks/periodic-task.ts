@@ -1,10 +1,11 @@
 // One task's timetable. Every instant is a whole number of periods from one origin, so a late timer causes no drift.
+import type { PlannedTask } from "../../proto/task-report.js";
 import type { Engine } from "../engine/engine.js";
 import { Estimate } from "../scheduler/estimate.js";
 import { Share } from "../scheduler/job.js";
 import { CycleLedger } from "./cycle-ledger.js";
 import { Cycle } from "./cycle.js";
-import { type PlannedTask, type Role, toUs } from "./plan.js";
+import { type Role, toUs } from "./plan.js";
 import type { RunSetting } from "./run.js";
 import { TaskFigures } from "./task-figures.js";
 import type { Worker } from "./worker.js";

@@ -2,6 +2,7 @@
 import { availableParallelism } from "node:os";
 import { checkChoice, checkDuration, invalidArgument } from "../../proto/checks.js";
 import { describe, DueError } from "../../proto/errors.js";
+import type { PlannedSlot, PlannedTask, TaskTimes } from "../../proto/task-report.js";
 import type { Tasks } from "../../proto/tx.js";
 import { placeShared } from "./shared.js";
 import { type Demand, leastThat, type Slot } from "./slots.js";
@@ -22,25 +23,6 @@ export interface PlanOptions {
 
 export const PLAN_OPTIONS = ["planner", "marginMs", "maxWorkers"] as const;
 export const PLAN_DEFAULTS = { planner: "shared", marginMs: 5 } as const;
-
-export interface TaskTimes {
-  readonly name: string;
-  readonly periodMs: number;
-  readonly costMs: number;
-}
-
-/** Counted from the start of each of the task's periods. */
-export interface PlannedSlot {
-  /** From 1. */
-  readonly worker: number;
-  readonly startMs: number;
-  readonly endMs: number;
-}
-
-export interface PlannedTask extends TaskTimes {
-  readonly primary: PlannedSlot;
-  readonly backup: PlannedSlot;
-}
 
 export const ROLES = ["primary", "backup"] as const;
 export type Role = (typeof ROLES)[number];

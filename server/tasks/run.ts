@@ -3,6 +3,7 @@ import { NO_BYTES } from "../../proto/bytes.js";
 import { DueError } from "../../proto/errors.js";
 import { toWireError, wire } from "../../proto/messages.js";
 import type { Verdict } from "../../proto/outcomes.js";
+import type { PlannedTask, RunStatus } from "../../proto/task-report.js";
 import type { Core } from "../engine/core.js";
 import { RemoteWork, type StepReplies } from "../engine/remote-work.js";
 import { Transaction } from "../engine/transaction.js";
@@ -11,16 +12,15 @@ import type { Estimate } from "../scheduler/estimate.js";
 import type { Share } from "../scheduler/job.js";
 import type { Write } from "../storage/table.js";
 import type { ToServer } from "./messages.js";
-import { type PlannedTask, type Role, toUs } from "./plan.js";
+import { type Role, toUs } from "./plan.js";
 import type { TaskFigures } from "./task-figures.js";
-import type { RunStatus } from "./task-report.js";
 import type { Assignment, Worker } from "./worker.js";
 
 /** A body that has taken this many times its slot is taken to hang, however long its period still has to run. */
 const SLOTS_EXCUSED = 10;
 
 /** What all the runs of one task have in common. */
-export interface RunSetting extends Pick<ProcedureWork, "access" | "priority" | "onStale"> {
+export interface RunSetting extends Pick<ProcedureWork, "access" | "priority" | "onStale" | "label"> {
   readonly core: Core;
   readonly task: PlannedTask;
   readonly figures: TaskFigures;
@@ -83,10 +83,10 @@ export class Run implements Assignment, StepReplies {
   }
 
   start(): void {
-    const { core, access, priority, onStale, cost, share } = this.setting;
+    const { core, access, priority, onStale, label, cost, share } = this.setting;
     this.#state = "started";
     this.#startedAtUs = core.clock.nowUs();
-    this.#work = new RemoteWork(core, this, this.#number, access, cost, priority);
+    this.#work = new RemoteWork(core, this, this.#number, access, cost, priority, label);
     this.#transaction = new Transaction(core, this.#work, {
       priority,
       deadlineAtUs: this.cycle.deadlineAtUs,

@@ -1,9 +1,9 @@
 // What has become of one task's cycles, and what the log is told of it.
 import { describe } from "../../proto/errors.js";
+import type { PlannedTask, TaskStatus } from "../../proto/task-report.js";
 import type { Logger } from "../engine/logger.js";
 import type { Thrown } from "./messages.js";
-import type { PlannedTask, Role } from "./plan.js";
-import type { TaskStatus } from "./task-report.js";
+import type { Role } from "./plan.js";
 
 export class TaskFigures {
   readonly #status: TaskStatus;

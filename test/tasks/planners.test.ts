@@ -1,14 +1,8 @@
 import { describe, expect, test } from "vitest";
+import type { TaskTimes } from "../../proto/task-report.js";
 import { paperBound, paperTasks } from "../../loadgen/benchmarks/paper-tasks.js";
 import { Random } from "../../loadgen/random.js";
-import {
-  coreWarning,
-  type Plan,
-  PLANNER_NAMES,
-  type PlanOptions,
-  planTasks,
-  type TaskTimes,
-} from "../../server/tasks/plan.js";
+import { coreWarning, type Plan, PLANNER_NAMES, type PlanOptions, planTasks } from "../../server/tasks/plan.js";
 import { freeStart } from "../../server/tasks/slots.js";
 import { findMiss } from "./plan-checker.js";
 

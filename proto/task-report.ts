@@ -1,12 +1,22 @@
-// What `taskReport()` gives. Users compile against these, so nothing here may reach the engine's types, or Node's.
-import type { Plan, PlannedTask, Role } from "./plan.js";
+// The plan of an app's tasks, and how each task and worker is doing.
 
-/** The plan, with how each task and worker is doing. It is plain data, and the caller's to keep. */
-export interface TaskReport extends Pick<Plan, "planner" | "marginMs"> {
-  /** Whether any one worker could fail now at no cost: all are ready, and no cycle is waiting on its backup. */
-  protected: boolean;
-  tasks: TaskStatus[];
-  workers: WorkerStatus[];
+export interface TaskTimes {
+  readonly name: string;
+  readonly periodMs: number;
+  readonly costMs: number;
+}
+
+/** Counted from the start of each of the task's periods. */
+export interface PlannedSlot {
+  /** From 1. */
+  readonly worker: number;
+  readonly startMs: number;
+  readonly endMs: number;
+}
+
+export interface PlannedTask extends TaskTimes {
+  readonly primary: PlannedSlot;
+  readonly backup: PlannedSlot;
 }
 
 /**
@@ -28,6 +38,12 @@ export interface TaskStatus extends PlannedTask {
   overruns: number;
 }
 
+export interface RunStatus {
+  task: string;
+  cycle: number;
+  role: "primary" | "backup";
+}
+
 export interface WorkerStatus {
   /** As in the plan, from 1. */
   worker: number;
@@ -39,8 +55,12 @@ export interface WorkerStatus {
   running: RunStatus[];
 }
 
-export interface RunStatus {
-  task: string;
-  cycle: number;
-  role: Role;
+/** The plan, with how each task and worker is doing. It is plain data, and the caller's to keep. */
+export interface TaskReport {
+  planner: "shared" | "twin";
+  marginMs: number;
+  /** Whether any one worker could fail now at no cost: all are ready, and no cycle is waiting on its backup. */
+  protected: boolean;
+  tasks: TaskStatus[];
+  workers: WorkerStatus[];
 }
