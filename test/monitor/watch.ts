@@ -1,0 +1,18 @@
+// The monitor of a virtual server, which has no process to tell of.
+import { decodeValue } from "../../proto/decode-value.js";
+import type { Stats } from "../../proto/stats.js";
+import { Histogram } from "../../server/engine/counting/histogram.js";
+import { Monitor } from "../../server/monitor/monitor.js";
+import type { VirtualServer } from "../support/virtual-server.js";
+
+export function monitorOf({ engine }: VirtualServer) {
+  const loop = { busyMs: 0, delay: new Histogram().read() };
+  return new Monitor(engine.core, () => ({ loop, heapBytes: 0, residentBytes: 0, connections: 0, tasks: null }));
+}
+
+export async function statsOf(server: VirtualServer) {
+  let stats: Stats | undefined;
+  monitorOf(server).gather((encoded) => (stats = decodeValue(encoded) as Stats));
+  while (!stats) await server.pass(0.1);
+  return stats;
+}
