@@ -6,6 +6,7 @@ import { FRAME_BYTES_TARGET, toNumber, toWireError, wire, WIRE_VERSION } from ".
 import type { Engine } from "../engine/engine.js";
 import { Session } from "../engine/session.js";
 import type { Monitor } from "../monitor/monitor.js";
+import type { Scraper } from "../monitor/scraper.js";
 import { decodeFrame } from "./decode-frame.js";
 import type { Door } from "./door.js";
 import { Outbox } from "./outbox.js";
@@ -24,6 +25,7 @@ export type Modes = Readonly<Pick<wire.Welcome, "durability" | "protocol" | "sch
 export interface Site {
   readonly engine: Engine;
   readonly monitor: Monitor;
+  readonly scraper: Scraper;
   readonly modes: Modes;
   readonly door: Door;
   readonly refusals: RefusalLog;

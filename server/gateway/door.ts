@@ -83,9 +83,17 @@ export class Door {
     );
   }
 
-  #isBearer(authorization = ""): boolean {
-    return this.#tokens?.find(authorization.replace(/^Bearer /i, "")) !== undefined;
+  rightsOfBearer(authorization: string | undefined): Rights {
+    return this.rightsOf(secretIn(authorization));
   }
+
+  #isBearer(authorization: string | undefined): boolean {
+    return this.#tokens?.find(secretIn(authorization)) !== undefined;
+  }
+}
+
+function secretIn(authorization = ""): string {
+  return authorization.replace(/^Bearer /i, "");
 }
 
 /** The error must not show the key. */

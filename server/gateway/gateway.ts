@@ -8,8 +8,10 @@ import { DueError, messageOf } from "../../proto/errors.js";
 import type { Engine } from "../engine/engine.js";
 import type { Limits } from "../engine/limits.js";
 import type { Monitor } from "../monitor/monitor.js";
+import { Scraper } from "../monitor/scraper.js";
 import { BEATS_OF_SILENCE, Connection, type Modes, type Site } from "./connection.js";
 import type { Door } from "./door.js";
+import { answer, refusal, send } from "./endpoints.js";
 import { RefusalLog } from "./refusal-log.js";
 
 /** At shutdown, running transactions get this long to finish, and then their replies get this long to leave. */
@@ -33,7 +35,7 @@ export class Gateway {
   ) {
     const { address, port } = http.address() as AddressInfo;
     this.url = `${door.tls ? "wss" : "ws"}://${isIPv6(address) ? `[${address}]` : address}:${port}`;
-    http.on("request", (request, response) => this.#respond(request, response));
+    http.on("request", (request, response) => void this.#respond(request, response));
   }
 
   static async listen(door: Door, port: number, limits: Limits): Promise<Gateway> {
@@ -57,7 +59,8 @@ export class Gateway {
   serve(engine: Engine, monitor: Monitor, modes: Modes): void {
     const { limits, logger } = engine.core;
     const refusals = new RefusalLog(logger);
-    const site = (this.#site = { engine, monitor, modes, door: this.door, refusals, sessions: 0 });
+    const scraper = new Scraper(monitor);
+    const site = (this.#site = { engine, monitor, scraper, modes, door: this.door, refusals, sessions: 0 });
     const sockets = new WebSocketServer({ noServer: true, maxPayload: limits.frameBytes, clientTracking: false });
     // Such as running out of file descriptors, which must not end the connections that there are.
     this.http.on("error", (error) => logger.error({ err: error }, "could not accept a connection"));
@@ -88,17 +91,12 @@ export class Gateway {
     ];
     await Promise.all(connections.flatMap((connection) => [connection.drain(), connection.closed]));
     timers.forEach(clearTimeout);
+    await this.#site?.scraper.close();
   }
 
-  #respond(request: IncomingMessage, response: ServerResponse): void {
+  async #respond(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const objection = this.#objectionTo(request);
-    const [status, text] = objection
-      ? [403, objection]
-      : this.#site
-        ? [426, "Connect by WebSocket."]
-        : [503, "Not ready."];
-    const headers = { "content-type": "text/plain", "x-content-type-options": "nosniff", connection: "close" };
-    response.writeHead(status, headers).end(`duedb: ${text}\n`);
+    send(response, objection ? refusal(403, objection) : await answer(request, this.#site, peerOf(request)));
   }
 
   #objectionTo(request: IncomingMessage): string | undefined {

@@ -38,11 +38,6 @@ describe("the handshake", () => {
     const { status, value, receipt } = await client.reply(1);
     expect([status, decodeValue(value), receipt]).toEqual([wire.Status.COMMITTED, 5, false]);
   });
-
-  test("plain HTTP is told to use WebSocket", async () => {
-    const response = await fetch((await startServer()).url.replace("ws", "http"));
-    expect([response.status, await response.text()]).toEqual([426, "duedb: Connect by WebSocket.\n"]);
-  });
 });
 
 describe("a broken protocol closes that socket alone", () => {

@@ -1,0 +1,77 @@
+// The task plan, with each worker's health and each task's record.
+import type { TaskReport, TaskStatus, WorkerStatus } from "../../proto/task-report.js";
+import { byId, type Column, type Content, element, setText, show, span, stretch, table } from "./dom.js";
+import { count, duration, plural } from "./format.js";
+
+/** The chart covers the longest period, but no more than this many of the shortest, whose slots would blur. */
+const PERIODS_MAX = 16;
+const COLOURS = ["blue", "green", "violet", "amber"];
+const TONES = { ready: "good", starting: "warn", silent: "warn", down: "bad" };
+
+const COLUMNS: Column<TaskStatus>[] = [
+  { title: "Task", cell: ({ name }) => span("name code", name) },
+  { title: "Period", className: "number", cell: ({ periodMs }) => duration(periodMs) },
+  { title: "Workers", className: "number minor", cell: (task) => `${task.primary.worker}, then ${task.backup.worker}` },
+  { title: "Declared cost", className: "number minor", cell: ({ costMs }) => duration(costMs) },
+  { title: "Mean", className: "number minor", cell: ({ meanCostMs }) => duration(meanCostMs) },
+  { title: "Largest", className: "number minor", cell: ({ maxCostMs }) => duration(maxCostMs) },
+  { title: "Overruns", className: "number minor", cell: ({ overruns }) => tally(overruns, "warn") },
+  { title: "On time", className: "number", cell: ({ onTime }) => count(onTime) },
+  { title: "Saved", className: "number", cell: ({ saved }) => tally(saved, "warn") },
+  { title: "Missed", className: "number", cell: ({ missed }) => tally(missed, "bad") },
+  { title: "Lost while down", className: "number minor", cell: ({ lost }) => tally(lost, "") },
+];
+
+export function showTasks(report: TaskReport | null): void {
+  byId("tasks").hidden = !report;
+  if (!report) return;
+  const { tasks, workers } = report;
+  if (report.protected) setText(byId("protection"), "Any one worker may fail", "pill good");
+  else setText(byId("protection"), "A failure now could cost a cycle", "pill warn");
+  const periodsMs = tasks.map(({ periodMs }) => periodMs);
+  const spanMs = Math.min(Math.max(...periodsMs), PERIODS_MAX * Math.min(...periodsMs));
+  const rows = workers.flatMap((worker) => [health(worker), lanes(worker.worker, tasks, spanMs)]);
+  const axis = element("div", "axis", ...[0, 0.25, 0.5, 0.75, 1].map((part) => span("", duration(part * spanMs))));
+  show(byId("workers"), element("div", "plan", ...rows, axis));
+  show(byId("task-list"), table(COLUMNS, tasks, ""));
+}
+
+function tally(value: number, tone: string): Content {
+  return span(value > 0 ? tone : "muted", count(value));
+}
+
+function health({ worker, state, pid, replacements }: WorkerStatus): HTMLElement {
+  const notes = [
+    pid === null ? [] : `pid ${pid}`,
+    replacements === 0 ? [] : plural(replacements, "replacement"),
+  ].flat();
+  const pill = span(`pill ${TONES[state]}`, state);
+  return element("div", "worker", element("b", "", `Worker ${worker}`), pill, span("muted", notes.join(" · ")));
+}
+
+/** Backups can share their time, and then lie in different lanes. */
+function lanes(worker: number, tasks: readonly TaskStatus[], spanMs: number): HTMLElement {
+  const slots: { fromMs: number; toMs: number; bar: HTMLElement }[] = [];
+  for (const [index, task] of tasks.entries()) {
+    for (const role of ["primary", "backup"] as const) {
+      const { startMs, endMs } = task[role];
+      if (task[role].worker !== worker) continue;
+      const title = `${task.name}, ${role}: ${duration(startMs)} to ${duration(endMs)} of each ${duration(task.periodMs)}`;
+      for (let fromMs = startMs; fromMs < spanMs; fromMs += task.periodMs) {
+        const toMs = Math.min(spanMs, fromMs + endMs - startMs);
+        const className = `${role} ${COLOURS[index % COLOURS.length]!}`;
+        const bar = stretch(className, fromMs / spanMs, (toMs - fromMs) / spanMs, title);
+        bar.append(task.name);
+        slots.push({ fromMs, toMs, bar });
+      }
+    }
+  }
+  const filled = [{ untilMs: 0, lane: element("div", "lane") }];
+  for (const { fromMs, toMs, bar } of slots.sort((a, b) => a.fromMs - b.fromMs)) {
+    let free = filled.find(({ untilMs }) => untilMs <= fromMs + 1e-6);
+    if (!free) filled.push((free = { untilMs: 0, lane: element("div", "lane") }));
+    free.untilMs = toMs;
+    free.lane.append(bar);
+  }
+  return element("div", "lanes", ...filled.map(({ lane }) => lane));
+}
