@@ -1,13 +1,14 @@
-import { execFile } from "node:child_process";
+import { execFile, spawnSync } from "node:child_process";
 import { mkdir, mkdtemp, readdir, rm, stat, symlink, truncate } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { afterEach, beforeEach, describe, expect, test } from "vitest";
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { lockFolder } from "../../server/durability/folder-lock.js";
 import { openNodeDisk } from "../../server/durability/node-disk.js";
 import { SegmentWriter } from "../../server/durability/segment-writer.js";
+import { DUEDB } from "../support/processes.js";
 import { DEFINE, FIRST_FILE, insert, recovered, upTo, writeBlocks } from "./fixtures.js";
 
 let folder: string;
@@ -67,6 +68,23 @@ describe.runIf(process.platform === "linux")("the folder lock", () => {
     const unlocks = [await lockFolder(folder), await lockFolder(join(folder, "other"))];
     expect(await readdir(folder, { recursive: true })).toEqual(["other"]);
     for (const unlock of unlocks) unlock();
+  });
+
+  // Which is all that a server in another container would see of it.
+  test.skipIf(spawnSync("flock", ["--help"]).error)("is a flock on the folder, and yields to one", async () => {
+    const underFlock = (...command: string[]) => spawnSync("flock", ["-n", folder, ...command], { encoding: "utf8" });
+    const unlock = await lockFolder(folder);
+    expect(underFlock("true").status).toBe(1);
+    unlock();
+    expect(underFlock(process.execPath, DUEDB, "check", folder).stderr).toContain("folder_in_use");
+  });
+
+  test("still holds where there is no flock program", async () => {
+    vi.stubEnv("PATH", folder);
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const unlock = await lockFolder(folder);
+    await expect(lockFolder(folder)).rejects.toMatchObject({ code: "folder_in_use" });
+    unlock();
   });
 
   test("keeps apart the workers of a cluster, which otherwise share what they listen on", async () => {
