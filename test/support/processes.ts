@@ -23,8 +23,8 @@ export class NodeProcess {
   readonly exit: Promise<Exit>;
   readonly #output = { stdout: "", stderr: "" };
 
-  constructor(args: readonly string[], options: SpawnOptions = {}) {
-    this.child = spawn(process.execPath, args, { cwd: ROOT, stdio: ["ignore", "pipe", "pipe"], ...options });
+  constructor(args: readonly string[], options: SpawnOptions = {}, program = process.execPath) {
+    this.child = spawn(program, args, { cwd: ROOT, stdio: ["ignore", "pipe", "pipe"], ...options });
     for (const name of ["stdout", "stderr"] as const) {
       this.child[name]!.setEncoding("utf8").on("data", (text: string) => (this.#output[name] += text));
     }
