@@ -8,7 +8,7 @@ import { DECIMAL_MARKS } from "../../client/transfer/numbers.js";
 import { Progress } from "../../client/transfer/progress.js";
 import { wholeNumber } from "./command-line.js";
 import { type ServerFlags, withServerOptions } from "./server-options.js";
-import { formatOption, parseDelimiter, runTool } from "./tool.js";
+import { formatOption, parseDelimiter, repeated, runTool } from "./tool.js";
 
 type Flags = ImportOptions & ServerFlags & { json?: boolean; quiet?: boolean };
 
@@ -49,16 +49,15 @@ function run(table: string, file: string, { url, token, json, quiet, ...options 
   return runTool({ url, token }, async (db, signal) => {
     const progress = quiet ? undefined : new Progress(process.stderr);
     const report = await importTable(db, table, file === "-" ? process.stdin : file, { ...options, signal, progress });
-    if (json) return console.log(JSON.stringify(report));
+    if (json) {
+      console.log(JSON.stringify(report));
+      return;
+    }
     for (const note of report.notes) console.error(`note: ${note}`);
     const columns = report.columns.map(({ name, type }) => `${name} ${type}`).join(", ");
     if (report.created) console.log(`created ${table} (${columns})`);
     console.log(`imported ${counted(report.rows, "row")} into ${table}`);
   });
-}
-
-function repeated(text: string, earlier: string[] = []): string[] {
-  return [...earlier, text];
 }
 
 function list(text: string, earlier: string[] = []): string[] {

@@ -6,7 +6,7 @@ import { runScript, scriptText } from "../../client/shell/script.js";
 import { HELP_TEXT, Session } from "../../client/shell/session.js";
 import { DEFAULT_SETTINGS, SETTINGS, type Settings } from "../../client/shell/settings.js";
 import { type ServerFlags, withServerOptions } from "./server-options.js";
-import { runTool } from "./tool.js";
+import { repeated, runTool } from "./tool.js";
 
 interface Flags extends ServerFlags {
   command?: string[];
@@ -17,7 +17,7 @@ export function shellCommand(): Command {
   const settings: Settings = {};
   const command = withServerOptions(new Command("shell"))
     .description("run SQL, typed or piped")
-    .option("-c, --command <sql>", "run this and exit; may be repeated", (sql, all: string[] = []) => [...all, sql])
+    .option("-c, --command <sql>", "run this and exit; may be repeated", repeated)
     .option("--json", "print each outcome as a line of JSON");
   for (const [name, { argument, help, parse, show }] of Object.entries(SETTINGS)) {
     const isSwitch = argument === "on|off";

@@ -15,6 +15,11 @@ export function parseDelimiter(text: string): string {
   throw new InvalidArgumentError("It must be tab, or one of , ; | : ^ ~");
 }
 
+/** Gathers the values of an option that is given more than once. */
+export function repeated(text: string, earlier: string[] = []): string[] {
+  return [...earlier, text];
+}
+
 /** Connects for the length of `work`. A first Ctrl-C or SIGTERM lets it clean up, and a second does not wait. */
 export async function runTool(
   { url, token }: ServerFlags,

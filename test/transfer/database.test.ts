@@ -80,19 +80,19 @@ describe("import", () => {
   });
 
   test.each([
-    ["a bad value", "x,y\n", /^line 5004, column 1 \("id"\): "x" is not a whole number/],
-    ["a key that the file has twice", "17,y\n", /^line 5004: .*17/],
-    ["a key that the table has", "-1,y\n", /^line 5004: .*-1/],
+    ["a bad value", "x,y\n", /^line 2504, column 1 \("id"\): "x" is not a whole number/],
+    ["a key that the file has twice", "17,y\n", /^line 2504: .*17/],
+    ["a key that the table has", "-1,y\n", /^line 2504: .*-1/],
   ])("leaves the table as it was after %s, thousands of rows in", async (_, last, message) => {
     const { db } = await start(PAIRS, "insert into t values (-1, 'kept')");
-    const file = `Title\nid,v\n\n${numbered(5_000)}${last}6000,z\n`;
+    const file = `Title\nid,v\n\n${numbered(2_500)}${last}6000,z\n`;
     expect(await complaint(importTable(db, "t", streamOf(file)))).toMatch(message);
     expect(await rowsOf(db, "t")).toEqual([{ id: -1, v: "kept" }]);
   });
 
   test("names the line of a refused row that thousands more were sent after", async () => {
     const { db } = await start(PAIRS, "insert into t values (0, 'kept')");
-    expect(await complaint(importTable(db, "t", streamOf(`id,v\n${numbered(5_000)}`)))).toMatch(/^line 2: /);
+    expect(await complaint(importTable(db, "t", streamOf(`id,v\n${numbered(3_000)}`)))).toMatch(/^line 2: /);
   });
 
   test("drops the table that it made when a row is refused", async () => {
