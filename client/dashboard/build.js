@@ -9,7 +9,12 @@ const outdir = join(here, "../../dist/dashboard");
 
 const { metafile } = await build({
   absWorkingDir: here,
-  entryPoints: { dashboard: "main.ts", index: "index.html", icon: "icon.svg" },
+  entryPoints: [
+    { in: "main.ts", out: "dashboard" },
+    { in: "styles/main.css", out: "dashboard" },
+    "index.html",
+    "icon.svg",
+  ],
   loader: { ".html": "copy", ".svg": "copy" },
   outdir,
   bundle: true,

@@ -1,6 +1,4 @@
 // The dashboard: joins the feed to the panels, and says what state the server is in.
-import "uplot/dist/uPlot.min.css";
-import "./style.css";
 import type { Database, DueError, Stats } from "../index.js";
 import { Charts } from "./charts.js";
 import { byId, setText } from "./dom.js";

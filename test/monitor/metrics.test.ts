@@ -5,7 +5,7 @@ import { procedure } from "../../server/engine/app.js";
 import { renderMetrics } from "../../server/monitor/metrics.js";
 import { VirtualClock } from "../../server/scheduler/virtual-clock.js";
 import { openBank } from "../support/bank.js";
-import { statsOf } from "./watch.js";
+import { monitorOf, statsOf } from "./watch.js";
 
 const NAME = 'a "quoted"\\name';
 
@@ -15,10 +15,11 @@ async function start() {
   const wait = procedure({ reads: [] }, (_, ms: number) => clock.sleep(ms * 1000));
   const server = await openBank(1, { clock, procedures: { [NAME]: wait } });
   const client = await server.connect();
+  const monitor = monitorOf(server);
   return async (...lengthsMs: number[]) => {
     for (const ms of lengthsMs) client.call(NAME, ms, { withinMs: 100 });
     await server.pass(1_000);
-    return statsOf(server);
+    return statsOf(server, monitor);
   };
 }
 

@@ -10,9 +10,9 @@ export function monitorOf({ engine }: VirtualServer) {
   return new Monitor(engine.core, () => ({ loop, heapBytes: 0, residentBytes: 0, connections: 0, tasks: null }));
 }
 
-export async function statsOf(server: VirtualServer) {
+export async function statsOf(server: VirtualServer, monitor = monitorOf(server)) {
   let stats: Stats | undefined;
-  monitorOf(server).gather((encoded) => (stats = decodeValue(encoded) as Stats));
+  monitor.gather((encoded) => (stats = decodeValue(encoded) as Stats));
   while (!stats) await server.pass(0.1);
   return stats;
 }
