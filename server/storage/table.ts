@@ -24,6 +24,7 @@ const HEADER_FIELDS = 3;
 const IMPORTED = 2 ** 52;
 const PRIMARY_BIT = 1;
 const SLOTS_PER_STEP = 32;
+const ALL_OFFSETS = new Uint16Array(PAGE_ROWS).map((_, offset) => offset);
 
 /** Reads the newest version, whatever its number. */
 export const LATEST = Infinity;
@@ -69,6 +70,9 @@ export class StoredTable {
   readonly #history = new History(this.#arena);
   readonly #primary: Tree;
   readonly #indexes = new Indexes();
+  /** For each page: its slots that hold no committed row, and the newest commit that has written one of the others. */
+  readonly #vacancies: number[] = [];
+  readonly #newest: number[] = [];
   #isKeyColumn: boolean[] = [];
   #slotCount = 0;
   #slotsInUse = 0;
@@ -168,7 +172,13 @@ export class StoredTable {
    */
   selectUnchanged(first: number, end: number, asOf: number, offsets: Uint16Array, changed: number[]): number {
     if (this.backlogs.length > 0) for (let slot = first; slot < end; slot++) this.#catchUp(slot);
-    const headers = this.#rows.headers(first >> PAGE_SHIFT);
+    const page = first >> PAGE_SHIFT;
+    // Most pages are full and unchanged, and then their headers, three times the size of a column, need not be read.
+    if (this.#vacancies[page] === 0 && this.#newest[page]! <= asOf) {
+      offsets.set(ALL_OFFSETS.subarray(first & PAGE_MASK, (first & PAGE_MASK) + end - first));
+      return end - first;
+    }
+    const headers = this.#rows.headers(page);
     let count = 0;
     for (let slot = first; slot < end; slot++) {
       let version = headers[(slot & PAGE_MASK) * HEADER_FIELDS + VERSION]!;
@@ -215,7 +225,7 @@ export class StoredTable {
     } else {
       throw new Error(`an update of ${this.schema.name} reached a row that is gone`);
     }
-    this.#rows.setHeader(slot, VERSION, kind === "delete" ? -version : version);
+    this.#setVersion(slot, kind === "delete" ? -version : version);
     this.#rows.setHeader(slot, WRITTEN_MS, wallMs);
     for (let position = 0; position < cells.length; position++) {
       const cell = cells[position];
@@ -240,7 +250,7 @@ export class StoredTable {
     this.#indexes.release(this.#rows.cells(slot), this.#indexes.bitsAt(slot));
     for (const [position, column] of this.#rows.columns.entries())
       if (!this.#isKeyColumn[position]) column.release(slot);
-    this.#rows.setHeader(slot, VERSION, version);
+    this.#setVersion(slot, version);
     this.#releaseKey(key);
     return true;
   }
@@ -271,6 +281,15 @@ export class StoredTable {
     return false;
   }
 
+  #setVersion(slot: number, version: number): void {
+    const page = slot >> PAGE_SHIFT;
+    const before = this.#rows.header(slot, VERSION);
+    const isRow = version > 0 && version < IMPORTED;
+    this.#vacancies[page]! += Number(before > 0 && before < IMPORTED) - Number(isRow);
+    if (isRow && version > this.#newest[page]!) this.#newest[page] = version;
+    this.#rows.setHeader(slot, VERSION, version);
+  }
+
   #signedVersion(slot: number): number {
     this.#catchUp(slot);
     return this.#ownVersion(slot);
@@ -282,7 +301,7 @@ export class StoredTable {
     if (version < IMPORTED) return version;
     const { commit, wallMs } = this.import!;
     if (commit === 0) return IMPORTED - version;
-    this.#rows.setHeader(slot, VERSION, commit);
+    this.#setVersion(slot, commit);
     this.#rows.setHeader(slot, WRITTEN_MS, wallMs);
     return commit;
   }
@@ -318,7 +337,7 @@ export class StoredTable {
     const slot = this.#primary.release(key);
     if (slot === NOT_FOUND) return;
     for (const { position } of this.schema.primary.columns) this.#rows.columns[position]!.release(slot);
-    this.#rows.setHeader(slot, VERSION, 0);
+    this.#setVersion(slot, 0);
     this.#rows.setHeader(slot, OLDER, this.#firstFreeSlot);
     this.#firstFreeSlot = slot;
     this.#slotsInUse--;
@@ -329,8 +348,12 @@ export class StoredTable {
     if (slot !== NOT_FOUND) {
       this.#firstFreeSlot = this.#rows.header(slot, OLDER);
     } else {
-      if (this.#slotCount === this.#rows.pageCount * PAGE_ROWS) this.#rows.addPage();
+      if (this.#slotCount === this.#rows.pageCount * PAGE_ROWS) {
+        const page = this.#rows.addPage();
+        this.#vacancies[page] = this.#newest[page] = 0;
+      }
       slot = this.#slotCount++;
+      this.#vacancies[slot >> PAGE_SHIFT]!++;
     }
     this.#slotsInUse++;
     this.#rows.setHeader(slot, OLDER, NO_ENTRY);

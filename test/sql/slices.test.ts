@@ -89,3 +89,22 @@ test("a sum reads pages, makes a row only of what has changed under it, and sees
   expect(fromHistory.map(([slot]) => slot)).toEqual([rows - 2, rows - 1]);
   cellsAt.mockRestore();
 });
+
+test("whole pages are read rightly after deletes, reuse of slots and nulls", async () => {
+  const pages = await VirtualSql.start([
+    "create table t (id integer primary key, v integer)",
+    "insert into t select i, i from generate_series(1, 9000) i",
+  ]);
+  const aggregates = "select count(*), count(v) as n, sum(v), max(v), round(stddev(v), 6) from t";
+  for (const change of [
+    "delete from t where id in (1, 5000)",
+    "insert into t values (-1, 7), (-2, null)",
+    "update t set v = null where id = 8999",
+    "delete from t where id > 4000",
+    "insert into t select i, 1 from generate_series(10001, 16000) i",
+  ]) {
+    await pages.rows(change);
+    const throughIndex = rowsOf(await pages.server.commit((tx) => tx.query(aggregates)));
+    expect(await pages.rows(aggregates), change).toEqual(throughIndex);
+  }
+});

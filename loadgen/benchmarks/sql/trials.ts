@@ -1,43 +1,13 @@
 // Imprecise queries that stop at a chosen coverage, with a chosen seed, so that a trial does not depend on a clock.
 import type { PartialAnswer } from "../../../proto/query.js";
-import { withDefaultLimits } from "../../../server/engine/limits.js";
-import { execute, type Executed } from "../../../server/sql/execute.js";
-import type { Host, TimeLimit } from "../../../server/sql/host.js";
 import { BLOCK_SLOTS } from "../../../server/sql/imprecise/sample.js";
-import { parse, statementOf } from "../../../server/sql/parser.js";
-import { PlanCache } from "../../../server/sql/plan-cache.js";
-import { FIRST_USER_TABLE_ID, Store } from "../../../server/storage/store.js";
-import type { StoredTable } from "../../../server/storage/table.js";
 import type { Random } from "../../random.js";
+import { BareTable } from "./bare-table.js";
 
-const COMMIT = 1;
 const KINDS = 4;
-const limits = withDefaultLimits();
-
-function unused(): never {
-  throw new Error("a trial reads only the pages of a table whose rows do not age");
-}
-
-const host: Host = {
-  limits,
-  freshness: {
-    flags: false,
-    applies: () => false,
-    admit: unused,
-    ageMs: unused,
-    isStale: unused,
-    freshSinceMs: unused,
-  },
-  snapshot: () => COMMIT,
-  checkHeap: () => undefined,
-  wallMs: unused,
-  catalog: unused,
-  cursor: unused,
-  find: unused,
-};
 
 /** How the intervals of one column fared, over all trials and groups. */
-export interface Score {
+interface Score {
   /** The share that were finite and held the true value. */
   held: number;
   meanWidth: number;
@@ -47,23 +17,16 @@ export interface Score {
 
 /** The table `t`, with the given values as `v`, and a `kind` from 0 to 3 that has nothing to do with them. */
 export class Trials {
-  readonly #table: StoredTable;
-  readonly #plans: PlanCache;
+  readonly #table: BareTable;
 
   constructor(values: Float64Array, random: Random) {
-    const store = new Store();
-    const columns = Object.entries({ id: "integer", kind: "integer", v: "double" } as const);
-    const table = store.define(FIRST_USER_TABLE_ID, { name: "t", columns, key: ["id"], indexes: [] });
-    for (const [id, value] of values.entries()) {
-      table.install({ table, key: id, kind: "put", cells: [id, random.below(KINDS), value] }, COMMIT);
-    }
-    this.#table = table;
-    this.#plans = new PlanCache(store, limits);
+    const cellsAt = (id: number): number[] => [random.below(KINDS), values[id]!];
+    this.#table = new BareTable({ kind: "integer", v: "double" }, values.length, cellsAt);
   }
 
   /** Scores each estimated column. A grouped query has to order its groups. */
   score(sql: string, coverage: number, trials: number): Record<string, Score> {
-    const truth = this.#run(sql).value.rows as Record<string, number>[];
+    const truth = this.#table.run(sql).value.rows as Record<string, number>[];
     const answers = Array.from({ length: trials }, (_, seed) => this.sample(sql, coverage, seed));
     const scoreOf = (column: string): Score => {
       const results = answers.flatMap(({ value, bounds }) => {
@@ -88,20 +51,11 @@ export class Trials {
 
   sample(sql: string, coverage: number, seed: number): Omit<PartialAnswer, "status" | "late"> {
     // A sample asks for the time before each block.
-    let blocksLeft = Math.round((coverage * this.#table.slotCount) / BLOCK_SLOTS);
-    const { value, partial } = this.#run(sql, { seed, leftUs: () => (blocksLeft-- > 0 ? Infinity : 0) });
-    if (partial && Math.abs(partial.coverage - coverage) * this.#table.slotCount <= BLOCK_SLOTS)
+    let blocksLeft = Math.round((coverage * this.#table.rows) / BLOCK_SLOTS);
+    const { value, partial } = this.#table.run(sql, { seed, leftUs: () => (blocksLeft-- > 0 ? Infinity : 0) });
+    if (partial && Math.abs(partial.coverage - coverage) * this.#table.rows <= BLOCK_SLOTS)
       return { value, ...partial };
     throw new Error(`a trial covered ${partial?.coverage ?? 1} of the table, and not ${coverage}`);
-  }
-
-  #run(sql: string, timeLimit?: TimeLimit): Executed {
-    const now = { parameters: [], flagsAge: false, table: () => this.#table };
-    const statement = this.#plans.find(sql, now) ?? this.#plans.plan(sql, statementOf(sql, parse(sql)), now);
-    for (const steps = execute(statement, [], host, timeLimit); ;) {
-      const step = steps.next();
-      if (step.done) return step.value;
-    }
   }
 }
 

@@ -145,6 +145,6 @@ export class Execution {
 /** About what a row takes on the heap. */
 export function bytesOf(row: Row): number {
   let bytes = 32 + 16 * row.length;
-  for (const cell of row) bytes += lengthOf(cell);
+  for (let at = 0; at < row.length; at++) bytes += lengthOf(row[at]!);
   return bytes;
 }

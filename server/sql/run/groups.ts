@@ -126,8 +126,9 @@ export class Groups<Each extends Accumulator> {
     while (strips.advance()) {
       if (reader.aged) reader.checkAges(strips);
       for (let at = 0; at < positions.length; at++) {
-        const count = positions[at] === EVERY_ROW ? strips.count : strips.gather(positions[at]!);
-        if (count > 0) group[at]!.addAll!(strips.values, count);
+        const values = positions[at] === EVERY_ROW ? undefined : strips.gather(positions[at]!);
+        const count = values?.length ?? strips.count;
+        if (count > 0) group[at]!.addAll!(values ?? strips.scratch, count);
       }
       if (strips.changed.length > 0) yield* run.consume(reader.changedRows(strips), this.#add);
       if (run.isDue) yield NO_ROWS;

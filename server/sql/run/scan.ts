@@ -75,7 +75,7 @@ export class TableReader {
   checkAges(strips: Strips): void {
     const { table } = this.scan;
     const { freshness } = this.run.host;
-    const { offsets, values: sampledAtMs, count, pageStart, asOf } = strips;
+    const { offsets, scratch: sampledAtMs, count, pageStart, asOf } = strips;
     if (count === 0) return;
     this.run.spend(2 * count);
     let oldest = 0;

@@ -67,7 +67,7 @@ export class Strips {
   /** The strip's slots that have been written since the snapshot. No condition has been tested on them. */
   readonly changed: number[] = [];
   readonly #tests: RangeTest[] = [];
-  #values: Float64Array | undefined;
+  #scratch: Float64Array | undefined;
 
   /** Gives nothing where the scan has to go through an index. */
   static open(scan: Scan, run: Execution): Strips | undefined {
@@ -100,25 +100,29 @@ export class Strips {
     return true;
   }
 
-  /** What the last {@link gather} found. */
-  get values(): Float64Array {
-    return (this.#values ??= new Float64Array(this.offsets.length));
+  /** Room for a number for each selected slot. */
+  get scratch(): Float64Array {
+    return (this.#scratch ??= new Float64Array(this.offsets.length));
   }
 
-  /** Copies the selected values of a number column, but for nulls, and says how many there are. */
-  gather(position: number): number {
-    const { offsets, count, values } = this;
+  /** The selected values of a number column, but for nulls. They are valid until the next call or pause. */
+  gather(position: number): Float64Array {
+    const { offsets, count, scratch: values } = this;
     const column = this.scan.table.column(position);
     const page = column.numbers!(this.pageStart >> PAGE_SHIFT);
     const present = column.presence(this.pageStart >> PAGE_SHIFT);
     this.run.spend(count / 2);
+    const start = offsets[0]!;
+    const end = start + count;
+    const adjacent = count > 0 && offsets[count - 1] === end - 1;
+    if (adjacent && !present?.subarray(start, end).includes(0)) return page.subarray(start, end);
     let kept = 0;
     for (let at = 0; at < count; at++) {
       const offset = offsets[at]!;
       values[kept] = page[offset]!;
       kept += present ? present[offset]! : 1;
     }
-    return kept;
+    return values.subarray(0, kept);
   }
 
   /** Without a branch on the value, which the processor would guess wrong half of the time. */
