@@ -7,7 +7,6 @@ import type { Period } from "./period.js";
 
 const SPAN_S = { least: 30, most: 120 };
 const HEIGHT_PX = 132;
-const FONT = "11px system-ui, sans-serif";
 /** Steps that are round in KiB, MiB and GiB. */
 const BYTE_STEPS = Array.from({ length: 44 }, (_, power) => 2 ** power);
 
@@ -128,7 +127,8 @@ class Chart {
 
   #options(): uPlot.Options {
     const { format, topMin, lines } = this.plan;
-    const axis = { font: FONT, stroke: () => colourOf("muted"), ticks: { show: false }, gap: 4 };
+    const font = `11px ${getComputedStyle(document.body).fontFamily}`;
+    const axis = { font, stroke: () => colourOf("muted"), ticks: { show: false }, gap: 4 };
     const nowS = (): number => this.#timesS.at(-1) ?? Date.now() / 1000;
     return {
       width: 300,

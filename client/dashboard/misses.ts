@@ -18,7 +18,7 @@ const COLUMNS: Column<Miss>[] = [
   { title: "Name", cell: nameOf },
   { title: "Priority", className: "number minor", cell: ({ priority }) => String(priority) },
   { title: "Outcome", cell: outcomeCell },
-  { title: "Deadline", className: "number", cell: ({ withinMs }) => duration(withinMs) },
+  { title: "Deadline", className: "number deadline", cell: ({ withinMs }) => duration(withinMs) },
   { title: "Where the time went", className: "timeline", cell: timeline },
   ...PARTS.map((part) => ({ title: part.name, className: "number minor", cell: (miss: Miss) => partCell(miss, part) })),
   { title: "Blocked by", className: "cause", cell: causeCell },
@@ -56,7 +56,9 @@ function timeline(miss: Miss): Content {
 
 function partCell(miss: Miss, part: (typeof PARTS)[number]): Content {
   const ms = miss[part.field];
-  return span(part === largestPart(miss) && ms ? "largest" : "muted", ms === 0 ? "0" : duration(ms));
+  // What is shed has spent none of the time that it would have needed.
+  const telling = part === largestPart(miss) && totalMs(miss) > miss.withinMs / 2;
+  return span(telling ? "largest" : "muted", ms === 0 ? "0" : duration(ms));
 }
 
 function causeCell(miss: Miss): Content {
@@ -64,7 +66,7 @@ function causeCell(miss: Miss): Content {
   if (!blockedBy) return span("muted", causeAlone(miss));
   const held = blockedBy.held === "locks" ? "its locks" : "the processor";
   const again = restarts > 0 ? `; ${plural(restarts, "restart")}` : "";
-  return span("", nameOf(blockedBy), span("muted", ` at ${blockedBy.priority} had ${held}${again}`));
+  return span("", nameOf(blockedBy), span("muted", ` at priority ${blockedBy.priority} had ${held}${again}`));
 }
 
 function causeAlone(miss: Miss): string {

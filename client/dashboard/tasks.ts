@@ -26,7 +26,7 @@ export function showTasks(report: TaskReport | null): void {
   byId("tasks").hidden = !report;
   if (!report) return;
   const { tasks, workers } = report;
-  if (report.protected) setText(byId("protection"), "Any one worker may fail", "pill good");
+  if (report.protected) setText(byId("protection"), "Can survive a worker's failure", "pill good");
   else setText(byId("protection"), "A failure now could cost a cycle", "pill warn");
   const periodsMs = tasks.map(({ periodMs }) => periodMs);
   const spanMs = Math.min(Math.max(...periodsMs), PERIODS_MAX * Math.min(...periodsMs));

@@ -35,7 +35,7 @@ test("under load it shows the rates, a miss with its cause, the workers and an e
   expect(await page.locator(".chart canvas").count()).toBe(6);
   await expect.poll(() => page.locator(".chart", { hasText: "Memory" }).innerText()).toMatch(/Process\s*[\d.]+ MiB/);
 
-  const blocked = page.locator("#misses tr", { hasText: /placeBid3missed.*settleLot at 6 had its locks/ });
+  const blocked = page.locator("#misses tr", { hasText: /placeBid3missed.*settleLot at priority 6 had its locks/ });
   await expect
     .poll(async () => {
       await Promise.all([
