@@ -46,7 +46,7 @@ export class Monitor implements StatsSource {
     }
   }
 
-  /** Each entry is true of one instant, and the whole of about a millisecond. */
+  /** Each entry is true of one instant, though not all of the same one. */
   *#read(): Generator<undefined, Stats> {
     const { clock, counters, limits, log, scheduler, store } = this.core;
     const nowUs = clock.nowUs();

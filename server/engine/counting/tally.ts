@@ -68,9 +68,13 @@ export class Tally {
 
   /** `originMs` is the wall clock at the monotonic clock's zero. */
   readMisses(originMs: number): Miss[] {
-    const records = Object.values(this.#misses).flat();
-    return records.map(({ blocker, held, ...miss }) => ({
-      ...this.name,
+    const { kind, name, priority } = this.name;
+    const { missed, late, rejected } = this.#misses;
+    // Spreading the name into each would take several times as long.
+    return missed.concat(late, rejected).map((miss) => ({
+      kind,
+      name,
+      priority,
       at: new Date(originMs + miss.atUs / 1000),
       outcome: miss.outcome,
       reason: miss.reason,
@@ -81,7 +85,7 @@ export class Tally {
       runningMs: toMs(miss.runningUs),
       flushMs: toMs(miss.flushUs),
       restarts: miss.restarts,
-      blockedBy: blocker ? { ...blocker.name, held } : null,
+      blockedBy: miss.blocker ? { held: miss.held, ...miss.blocker.name } : null,
     }));
   }
 }
