@@ -4,8 +4,7 @@ import { count, milliseconds, percent, table } from "./report/format.js";
 import { Progress } from "./report/progress.js";
 import type { Result } from "./report/result.js";
 import { warnings } from "./report/text.js";
-import { run, type RunOptions } from "./run.js";
-import { SmallBank } from "./workloads/smallbank.js";
+import { type RunOptions, runWhole } from "./run.js";
 
 const CUSTOMERS = 100_000;
 const DEADLINE_MS = 20;
@@ -20,8 +19,8 @@ export interface Demo {
 export async function runDemo(durationS: number, signal: AbortSignal): Promise<Demo> {
   const common = { durationS, deadlineMs: DEADLINE_MS, connections: 1, seed: 1, mix: { screenedPayment: 1 } };
   const measure = (label: string, options: RunOptions): Promise<Result> => {
-    const workload = new SmallBank({ customers: CUSTOMERS, hotShare: 0 });
-    return run(workload, options, new Progress(process.stderr, `${label}: `), signal);
+    const workload = { name: "smallbank", settings: { customers: CUSTOMERS, hotShare: 0 } };
+    return runWhole(workload, options, new Progress(process.stderr, `${label}: `), signal);
   };
   const warmUpS = durationS / 3;
   const peak = await measure("finding the peak", { ...common, warmUpS, rate: 0, inFlight: 128, deadlineMs: 1_000 });
@@ -49,7 +48,7 @@ export function formatDemo({ peak, fifo, default: usual }: Demo): string {
       row("other", ({ total: { outcomes } }) => count(outcomes.dropped + outcomes.unknown + outcomes.failed)),
       row("on time, as a share of the peak", ({ total }) => percent(total.onTimePerS / peakPerS)),
       row("median latency of commits, ms", ({ total }) => milliseconds(total.latencyMs?.p50)),
-      row("audit of the money", ({ audit }) => (audit.passed ? "passed" : "FAILED")),
+      row("audit of the money", ({ audit }) => (audit?.passed ? "passed" : "FAILED")),
     ]),
     ...[fifo, usual].flatMap((result) =>
       warnings(result).map((text) => `Warning (${result.server.scheduler}): ${text}.`),

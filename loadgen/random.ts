@@ -30,9 +30,31 @@ export class Random {
     return this.below(2 ** 32);
   }
 
+  /** Capitals. */
+  letters(length: number): string {
+    return Buffer.from(Array.from({ length }, () => 65 + this.below(26))).toString("latin1");
+  }
+
   pick<Item>(items: readonly Item[]): Item {
     return items[this.below(items.length)]!;
   }
+}
+
+/** Draws row r in proportion to 1 / (r + 1) ** skew. */
+export function zipf(rows: number, skew: number): (random: Random) => number {
+  if (skew === 0) return (random) => random.below(rows);
+  let total = 0;
+  const upTo = Float64Array.from({ length: rows }, (_, row) => (total += (row + 1) ** -skew));
+  return (random) => {
+    const target = random.next() * total;
+    let low = 0;
+    for (let high = rows - 1; low < high;) {
+      const middle = (low + high) >>> 1;
+      if (upTo[middle]! > target) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  };
 }
 
 function mix(value: number): number {

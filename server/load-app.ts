@@ -11,12 +11,9 @@ import * as server from "./index.js";
 export async function loadApp(file: string): Promise<App> {
   const path = resolve(file);
   if (!existsSync(path)) throw new DueError("invalid_app", `there is no app at ${path}`);
-  // The app gets this very duedb, so it loads from any folder, and `instanceof DueError` holds in it.
-  const virtualModules = { duedb: client, "duedb/server": server };
-  const jiti = createJiti(import.meta.url, { virtualModules, interopDefault: false, sourceMaps: true });
   let exports: unknown;
   try {
-    exports = await jiti.import(path);
+    exports = await importModule(path);
   } catch (cause) {
     throw new DueError("invalid_app", `the app ${file} failed to load: ${messageOf(cause)}${placeOf(cause)}`, {
       cause,
@@ -27,8 +24,14 @@ export async function loadApp(file: string): Promise<App> {
   throw new DueError("invalid_app", `${file} must export its app: export default defineApp({ tables, procedures })`);
 }
 
+/** The module gets this very duedb, so it loads from any folder, and `instanceof DueError` holds in it. */
+export function importModule(path: string): Promise<unknown> {
+  const virtualModules = { duedb: client, "duedb/server": server };
+  return createJiti(import.meta.url, { virtualModules, interopDefault: false, sourceMaps: true }).import(path);
+}
+
 /** The innermost frame of the stack that is in the user's own code. */
-function placeOf(thrown: unknown): string {
+export function placeOf(thrown: unknown): string {
   const ours = new URL("..", import.meta.url).pathname;
   const frames = (thrown instanceof Error ? (thrown.stack ?? "") : "").split("\n");
   const own = frames.find(

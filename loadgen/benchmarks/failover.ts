@@ -15,7 +15,8 @@ import { sumFates, sumTallies, type Tally } from "../driver/tally.js";
 import { count, milliseconds, percent, table } from "../report/format.js";
 import { sum } from "../report/statistics.js";
 import { SmallBank } from "../workloads/smallbank.js";
-import { type Audit, committed, PATIENT } from "../workloads/workload.js";
+import { committed, PATIENT } from "../workloads/support.js";
+import type { Audit } from "../workloads/workload.js";
 import { CUSTOMERS, cycles, PERIOD_MS } from "./failover-app.js";
 import type { Account, Order } from "./failover-server.js";
 

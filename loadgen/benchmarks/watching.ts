@@ -9,7 +9,7 @@ import { Random } from "../random.js";
 import { count, table, withMargin } from "../report/format.js";
 import { meanOf, sum } from "../report/statistics.js";
 import { SmallBank } from "../workloads/smallbank.js";
-import { committed } from "../workloads/workload.js";
+import { committed } from "../workloads/support.js";
 
 const ROUNDS = Number(process.argv[2] ?? 30);
 const IN_FLIGHT = 512;

@@ -1,7 +1,7 @@
 import { Command } from "commander";
 import { numberFrom } from "../../server/cli/command-line.js";
 import { formatDemo, runDemo } from "../demo.js";
-import { interruption, print } from "./shared.js";
+import { EXIT_CODES, interruption, print } from "./shared.js";
 
 export function demoCommand(): Command {
   return new Command("demo")
@@ -11,6 +11,6 @@ export function demoCommand(): Command {
     .action(async ({ duration, json }: { duration: number; json?: true }) => {
       const demo = await runDemo(duration, interruption());
       print(demo, json, formatDemo);
-      if (!demo.fifo.audit.passed || !demo.default.audit.passed) process.exitCode = 1;
+      if (!demo.fifo.audit?.passed || !demo.default.audit?.passed) process.exitCode = EXIT_CODES.failed;
     });
 }

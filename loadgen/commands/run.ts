@@ -1,116 +1,118 @@
-// `run` and `compare`, each of which has a subcommand for every workload.
-import { Command, InvalidArgumentError, Option } from "commander";
-import { DURATION_MS_MAX } from "../../proto/checks.js";
-import { numberFrom, wholeNumber } from "../../server/cli/command-line.js";
+// `run` and `sweep`, which reach a server and report in the same ways.
+import { Command, Option } from "commander";
+import { UsageError, wholeNumber } from "../../server/cli/command-line.js";
 import { modeOptions } from "../../server/cli/serve.js";
-import { VARIANT_NAMES, type VariantName } from "../../server/concurrency/protocols.js";
-import { compare, formatComparison } from "../compare.js";
+import { sumTallies, TOTAL_NAME } from "../driver/tally.js";
+import { intervalLog, percentileTable } from "../report/hdr.js";
+import { htmlReport } from "../report/html.js";
 import { Progress } from "../report/progress.js";
+import { hasFailed } from "../report/result.js";
 import { formatResult } from "../report/text.js";
-import { type Mix, run, type RunOptions } from "../run.js";
-import { SmallBank, type SmallBankOptions } from "../workloads/smallbank.js";
-import { Tellers, type TellersOptions } from "../workloads/tellers.js";
-import type { Workload } from "../workloads/workload.js";
-import { interruption, print, protocolsOption } from "./shared.js";
+import { run, type Run, type RunOptions } from "../run.js";
+import { sweep } from "../sweep.js";
+import { judge, parseShare, parseThreshold, type Threshold } from "../thresholds.js";
+import type { RequestClass } from "../workloads/workload.js";
+import { type LoadFlags, option, parseRate, withWorkloads } from "./load-options.js";
+import { checkWritable, EXIT_CODES, interruption, listOf, print, save } from "./shared.js";
 
-interface Flags extends Omit<RunOptions, "durationS" | "deadlineMs" | "warmUpS">, SmallBankOptions {
-  duration: number;
-  deadline: number;
-  warmUp: number;
-  accounts: TellersOptions["accounts"];
-  think: TellersOptions["thinkMs"];
-  json?: true;
+interface Flags extends LoadFlags {
+  url?: string;
+  token?: string;
+  threshold?: Threshold[];
+  html?: string;
+  hgrm?: string;
+  hlog?: string;
 }
 
-interface WorkloadEntry {
-  readonly rate: number;
-  readonly deadlineMs: number;
-  /** With the workload's own options. */
-  command(): Command;
-  create(flags: Flags): Workload;
+interface SweepFlags extends Flags {
+  missRatio: number;
+  maxRate: number;
+  precision: number;
+  rates?: number[];
+  tries: number;
 }
-
-const WORKLOADS: readonly WorkloadEntry[] = [
-  {
-    rate: 10_000,
-    deadlineMs: 20,
-    command: () =>
-      new Command("smallbank")
-        .description("short banking procedures")
-        .option("--customers <count>", "the size of the bank", wholeNumber(1, 100_000_000), 1_000_000)
-        .option("--hot-share <share>", "the share of picks that go to 100 hot customers", numberFrom(0, 1), 0),
-    create: (flags) => new SmallBank(flags),
-  },
-  {
-    rate: 250,
-    deadlineMs: 160,
-    command: () =>
-      new Command("tellers")
-        .description("contended client transactions with think time, at two priorities")
-        .option("--accounts <count>", "the fewer, the more conflicts", wholeNumber(Tellers.ACCOUNTS_MIN, 100_000), 100)
-        .option("--think <ms>", "the mean pause after each read", numberFrom(0, 60_000), 10),
-    create: ({ accounts, think }) => new Tellers({ accounts, thinkMs: think }),
-  },
-];
 
 export function runCommand(): Command {
-  const parent = new Command("run").description("offer a workload, and report outcomes and latency");
-  for (const entry of WORKLOADS) {
-    const command = loadCommand(entry, 10, 1);
-    command.option("--url <url>", "a server with the workload's app, whose data is overwritten (default: start one)");
-    for (const option of modeOptions()) command.addOption(option.conflicts("url"));
-    command.action(async (flags: Flags) => {
-      const result = await run(entry.create(flags), runOptions(flags), new Progress(process.stderr), interruption());
-      print(result, flags.json, formatResult);
-      if (!result.audit.passed) process.exitCode = 1;
-    });
-    parent.addCommand(command);
-  }
-  return parent;
-}
-
-export function compareCommand(): Command {
-  const parent = new Command("compare").description("run a workload under several protocols in turn, on real servers");
-  for (const entry of WORKLOADS) {
-    const command = loadCommand(entry, 2, 0.5)
-      .addOption(protocolsOption(VARIANT_NAMES, "all"))
-      .option("--rounds <count>", "how often each protocol is run", wholeNumber(1, 1_000), 3);
-    for (const option of modeOptions()) if (/scheduler|durability/.test(option.name())) command.addOption(option);
-    command.action(async (flags: Flags & { protocols: VariantName[]; rounds: number }) => {
-      const options = { ...runOptions(flags), protocols: flags.protocols, rounds: flags.rounds };
-      const comparison = await compare(() => entry.create(flags), options, interruption());
-      print(comparison, flags.json, formatComparison);
-      if (comparison.some(({ rounds }) => rounds.some(({ audit }) => !audit.passed))) process.exitCode = 1;
-    });
-    parent.addCommand(command);
-  }
-  return parent;
-}
-
-function loadCommand(entry: WorkloadEntry, durationS: number, warmUpS: number): Command {
-  const inFlight = new Option("--in-flight <count>", "a closed loop with this many requests in flight, for the peak");
-  return entry
-    .command()
-    .option("--rate <per-second>", "requests a second, in an open loop", numberFrom(0.01, 10_000_000), entry.rate)
-    .addOption(inFlight.argParser(wholeNumber(1, 100_000)).conflicts("rate"))
-    .option("--duration <seconds>", "how long to measure", numberFrom(0.01, 86_400), durationS)
-    .option("--warm-up <seconds>", "how long to run first, uncounted", numberFrom(0, 86_400), warmUpS)
-    .option("--deadline <ms>", "from each request's planned send", numberFrom(0.001, DURATION_MS_MAX), entry.deadlineMs)
-    .option("--connections <count>", "how many share the load", wholeNumber(1, 10_000), 1)
-    .option("--mix <weights>", "the classes to send, as in first=3,second=1", parseMix)
-    .option("--seed <number>", "fixes the sequence of requests", wholeNumber(0, 2 ** 32 - 1), 1)
-    .option("--json", "print the result as JSON");
-}
-
-function runOptions(flags: Flags): RunOptions {
-  return { ...flags, durationS: flags.duration, deadlineMs: flags.deadline, warmUpS: flags.warmUp };
-}
-
-function parseMix(text: string): Mix {
-  const weights = text.split(",").map((part) => {
-    const [name = "", weight = "1"] = part.split("=");
-    return [name.trim(), numberFrom(0, 1e9)(weight)] as const;
+  return withWorkloads<Flags>(new Command("run").description("offer a workload, and report outcomes and latency"), {
+    durationS: 10,
+    warmUpS: 1,
+    options: commonOptions,
+    async action(spec, options, flags) {
+      const prepared = await prepare(options, flags, options.inFlight === undefined ? undefined : "--in-flight");
+      await report(await run(spec, prepared, new Progress(process.stderr), interruption()), flags);
+    },
   });
-  if (weights.some(([, weight]) => weight > 0)) return Object.fromEntries(weights);
-  throw new InvalidArgumentError("At least one weight must be above 0.");
+}
+
+export function sweepCommand(): Command {
+  const parent = new Command("sweep").description("find the highest rate that keeps within a miss ratio");
+  return withWorkloads<SweepFlags>(parent, {
+    durationS: 3,
+    warmUpS: 2,
+    steady: true,
+    options: () => [
+      option("--miss-ratio <share>", "the most that a rate may miss", parseShare).default(0.01, "1%"),
+      option("--max-rate <per-second>", "the highest rate to try", parseRate).default(10_000_000, "no limit"),
+      option("--precision <share>", "how close the search gets", parseShare).default(0.05, "5%"),
+      option("--rates <list>", "try just these", listOf(parseRate)).conflicts(["rate", "maxRate", "precision"]),
+      option("--tries <count>", "a rate fails when this many runs of it have", wholeNumber(1, 100)).default(2),
+      ...commonOptions(),
+    ],
+    async action(spec, options, flags) {
+      const { missRatio: missRatioMax, maxRate: rateMax, precision, rates, tries } = flags;
+      const search = { missRatioMax, rate: Math.min(options.rate, rateMax), rateMax, precision, rates, tries };
+      const prepared = { ...(await prepare(options, flags, "a sweep")), ...search };
+      await report(await sweep(spec, prepared, new Progress(process.stderr), interruption()), flags);
+    },
+  });
+}
+
+function commonOptions(): Option[] {
+  const addThreshold = (text: string, earlier: Threshold[] = []): Threshold[] => [...earlier, parseThreshold(text)];
+  return [
+    option("--threshold <limit>", "as in 'p99<5' or 'CLASS.missRatio<=0.1%'; may be repeated", addThreshold),
+    new Option("--html <file>", "write a report that needs no other file"),
+    new Option("--hgrm <file>", "write HdrHistogram's percentile table, and beside it one for each class"),
+    new Option("--hlog <file>", "write HdrHistogram's interval log"),
+    // Never from DUEDB_URL, which may name a server whose data matters.
+    new Option("--url <url>", "a server with the workload's app, whose data is overwritten (default: start one)"),
+    new Option("--token <secret>", "for --url; other users can see a flag, so prefer DUEDB_TOKEN"),
+    ...modeOptions().map((mode) => mode.conflicts("url")),
+  ];
+}
+
+/** Finds what mistakes it can now, so that no run is wasted on them. */
+async function prepare(options: RunOptions, flags: Flags, needsWeights: string | undefined): Promise<RunOptions> {
+  const { url, html, hgrm, hlog, threshold: thresholds = [] } = flags;
+  if (url === undefined && flags.token !== undefined) throw new UsageError("--token needs --url");
+  for (const path of [html, hgrm, hlog]) if (path !== undefined) await checkWritable(path);
+  const checkClasses = (classes: readonly RequestClass[]): void => {
+    const names = classes.map(({ name }) => name);
+    const stray = thresholds.find(({ className }) => ![TOTAL_NAME, ...names].includes(className));
+    if (stray) throw new UsageError(`${stray.text} names no class that is sent; those are ${names.join(", ")}`);
+    if (needsWeights !== undefined && classes.every(({ perSecond }) => perSecond)) {
+      throw new UsageError(`${needsWeights} needs a class with a weight, and each has a rate of its own`);
+    }
+  };
+  const token = url === undefined ? undefined : (flags.token ?? process.env.DUEDB_TOKEN);
+  return { ...options, url, token, logsLatency: hlog !== undefined, checkClasses };
+}
+
+async function report({ result: unjudged, measurement }: Run, flags: Flags): Promise<void> {
+  const { json, html, hgrm, hlog, threshold: thresholds = [] } = flags;
+  const result = { ...unjudged, thresholds: thresholds.map((threshold) => judge(threshold, unjudged)) };
+  print(result, json, formatResult);
+  const { tallies } = measurement;
+  if (html !== undefined) await save(html, htmlReport(result, tallies));
+  if (hlog !== undefined) await save(hlog, intervalLog(measurement));
+  if (hgrm !== undefined) {
+    await save(hgrm, percentileTable(sumTallies(TOTAL_NAME, tallies).latencyUs));
+    for (const { name, latencyUs } of tallies.length > 1 ? tallies : []) {
+      await save(`${hgrm.replace(/\.hgrm$/, "")}.${name}.hgrm`, percentileTable(latencyUs));
+    }
+  }
+  if (result.cutShort === "serverLost")
+    throw new UsageError("the server was lost; the report covers the time until then");
+  if (result.cutShort === "interrupted") process.exitCode = EXIT_CODES.interrupted;
+  else if (hasFailed(result)) process.exitCode = EXIT_CODES.failed;
 }

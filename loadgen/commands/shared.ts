@@ -1,10 +1,16 @@
 // What the subcommands have in common.
-import { mkdir, writeFile } from "node:fs/promises";
+import { existsSync } from "node:fs";
+import { appendFile, mkdir, rm, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { InvalidArgumentError, Option } from "commander";
 import { messageOf } from "../../proto/errors.js";
 import { UsageError } from "../../server/cli/command-line.js";
 import { PROTOCOL_NAMES, VARIANT_NAMES, type VariantName } from "../../server/concurrency/protocols.js";
+
+/** A mistake, or a lost server, gives 1. */
+export const EXIT_CODES = { failed: 2, interrupted: 130 };
+/** npm passes on the terminal's Ctrl-C, so one press can come twice. */
+const SAME_PRESS_MS = 1_000;
 
 export function protocolsOption(usual: readonly VariantName[], usualText: string): Option {
   const known = [...new Set([...PROTOCOL_NAMES, ...VARIANT_NAMES])];
@@ -31,17 +37,37 @@ export function savePlot(path: string, svg: string): Promise<void> {
   return save(path, svg, "the plot");
 }
 
-export async function save(path: string, text: string, what = "the results"): Promise<void> {
+export function save(path: string, text: string, what = "the results"): Promise<void> {
+  return writing(path, what, () => writeFile(path, text));
+}
+
+/** Leaves the file as it is. */
+export function checkWritable(path: string): Promise<void> {
+  return writing(path, "the results", async () => {
+    const existed = existsSync(path);
+    await appendFile(path, "");
+    if (!existed) await rm(path);
+  });
+}
+
+async function writing(path: string, what: string, write: () => Promise<void>): Promise<void> {
   try {
     await mkdir(dirname(path), { recursive: true });
-    await writeFile(path, text);
+    await write();
   } catch (error) {
     throw new UsageError(`${what} cannot be written to ${path}: ${messageOf(error)}`);
   }
 }
 
+/** Aborted by the first Ctrl-C. A second one ends the process at once. */
 export function interruption(): AbortSignal {
   const controller = new AbortController();
-  for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => controller.abort());
+  let firstAtMs = Infinity;
+  const onSignal = (): void => {
+    firstAtMs = Math.min(firstAtMs, performance.now());
+    if (performance.now() - firstAtMs > SAME_PRESS_MS) process.exit(EXIT_CODES.interrupted);
+    controller.abort();
+  };
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, onSignal);
   return controller.signal;
 }

@@ -40,7 +40,16 @@ export interface Pace {
 
 export interface Counts {
   readonly offered: number;
+  /** Those that have their fate. */
+  readonly settled: number;
   readonly onTime: number;
+}
+
+export const NO_COUNTS: Counts = { offered: 0, settled: 0, onTime: 0 };
+
+export function sumCounts(all: readonly Counts[]): Counts {
+  const sum = (name: keyof Counts): number => all.reduce((total, counts) => total + counts[name], 0);
+  return { offered: sum("offered"), settled: sum("settled"), onTime: sum("onTime") };
 }
 
 /** Requests on one plan. Each has its own draws, so that timing cannot change what a seed sends. */
@@ -62,6 +71,7 @@ export class Driver<Client> {
   #unanswered = 0;
   #originUs = 0;
   #endUs = 0;
+  #abandoned = false;
 
   constructor(
     private readonly clients: readonly Client[],
@@ -81,6 +91,7 @@ export class Driver<Client> {
       startedAtWallMs: 0,
       elapsedS: 0,
       firstError: undefined,
+      inDoubt: false,
     };
 
     const seeds = new Random(pace.seed + share.index * 0x632be5ab);
@@ -99,34 +110,41 @@ export class Driver<Client> {
   }
 
   get counts(): Counts {
-    return { offered: this.#lanes.reduce((sum, { tally }) => sum + tally.offered, 0), onTime: this.#onTime };
+    const offered = this.#lanes.reduce((sum, { tally }) => sum + tally.offered, 0);
+    return { offered, settled: offered - this.#unanswered, onTime: this.#onTime };
   }
 
-  /** Returns when every request has its fate. The signal ends the offering early. */
-  async run(signal: AbortSignal): Promise<Measurement> {
+  /**
+   * Returns when every request has its fate. `stop` ends the offering early. `abandon` also ends the waiting, and
+   * leaves what is unanswered as `unknown`.
+   */
+  async run(stop: AbortSignal, abandon: AbortSignal = new AbortController().signal): Promise<Measurement> {
     const { durationS, inFlight = 0 } = this.pace;
     this.measurement.startedAtWallMs = Date.now();
     this.#originUs = nowUs();
-    this.#endUs = signal.aborted ? 0 : toUs(durationS);
-    const stop = (): void => void (this.#endUs = Math.min(this.#endUs, this.#nowUs()));
-    signal.addEventListener("abort", stop);
+    this.#endUs = stop.aborted || abandon.aborted ? 0 : toUs(durationS);
+    const end = (): void => {
+      this.#endUs = Math.min(this.#endUs, this.#nowUs());
+      this.#abandoned = abandon.aborted;
+    };
+    for (const signal of [stop, abandon]) signal.addEventListener("abort", end);
     for (let slot = this.share.index; slot < inFlight; slot += this.share.count) this.#refill();
     await this.#openLoop();
-    while (this.#unanswered > 0 || this.#nowUs() < this.#endUs) await sleep(5);
-    signal.removeEventListener("abort", stop);
+    while (!this.#abandoned && (this.#unanswered > 0 || this.#nowUs() < this.#endUs)) await sleep(5);
+    for (const signal of [stop, abandon]) signal.removeEventListener("abort", end);
     this.measurement.elapsedS = this.#endUs / 1e6;
     for (const lane of this.#lanes) lane.closeSecond();
     return this.measurement;
   }
 
-  /** Asks what became of each `unknown`, so that an audit can count it. Resolves to whether no doubt is left. */
-  async resolveUnknown(ask: (id: string) => Promise<Answer>): Promise<boolean> {
+  /** Asks what became of each `unknown`, so that an audit can count it. */
+  async resolveUnknown(ask: (id: string) => Promise<Answer>): Promise<void> {
     const resolved = this.#unknown.splice(0).map(async ({ id, lane }) => {
       const answer = await ask(id);
-      if (answer.status === "committed") lane.requestClass.onCommitted?.(answer.value, this.#addToTotal);
-      return answer.status !== "unknown";
+      if (answer.status === "committed") this.#tellOfCommit(lane, answer.value);
+      if (answer.status === "unknown") this.measurement.inDoubt = true;
     });
-    return (await Promise.all(resolved)).every(Boolean);
+    await Promise.all(resolved);
   }
 
   #nowUs(): number {
@@ -173,11 +191,15 @@ export class Driver<Client> {
       return;
     }
     this.#unanswered++;
+    // Until its answer comes.
+    fates.unknown++;
     const { requestClass } = lane;
     const client = this.clients[this.#sent++ % this.clients.length]!;
     const onAnswer = (answer: Answer): void => {
+      if (this.#abandoned) return;
       const atUs = this.#nowUs();
       this.#unanswered--;
+      fates.unknown--;
       this.#count(lane, fates, answer, plannedUs, atUs);
       if (!closed) return;
       // A refusal that needed no round trip would otherwise keep the event loop from ever turning.
@@ -185,7 +207,9 @@ export class Driver<Client> {
       else setImmediate(this.#refill);
     };
     const onError = (error: unknown): void => {
+      if (this.#abandoned) return;
       this.#unanswered--;
+      fates.unknown--;
       fates.failed++;
       this.measurement.firstError ??= messageOf(error);
       if (closed) setImmediate(this.#refill);
@@ -209,7 +233,15 @@ export class Driver<Client> {
       fates.onTime++;
       this.#onTime++;
     }
-    if (answer.status === "committed") lane.requestClass.onCommitted?.(answer.value, this.#addToTotal);
+    if (answer.status === "committed") this.#tellOfCommit(lane, answer.value);
+  }
+
+  #tellOfCommit({ requestClass }: Lane<Client>, value: unknown): void {
+    try {
+      requestClass.onCommitted?.(value, this.#addToTotal);
+    } catch (error) {
+      this.measurement.firstError ??= `${requestClass.name}.onCommitted threw: ${messageOf(error)}`;
+    }
   }
 
   readonly #addToTotal = (name: string | number, amount: number): void => {

@@ -17,6 +17,7 @@ export class Lane<Client> {
     this.tally = {
       name: requestClass.name,
       deadlineMs: requestClass.deadlineMs ?? deadlineMs,
+      priority: requestClass.priority,
       offered: 0,
       timeline: [],
       latencyUs: newHistogram(),

@@ -14,6 +14,8 @@ export interface Measurement {
   /** For how long requests were offered. */
   elapsedS: number;
   firstError: string | undefined;
+  /** Whether some `unknown` could not be resolved, so that the totals may lack a commit. */
+  inDoubt: boolean;
 }
 
 export function merge(parts: readonly Measurement[]): Measurement {
@@ -27,6 +29,7 @@ export function merge(parts: readonly Measurement[]): Measurement {
     startedAtWallMs: Math.min(...parts.map(({ startedAtWallMs }) => startedAtWallMs)),
     elapsedS: Math.max(...parts.map(({ elapsedS }) => elapsedS)),
     firstError: parts.find(({ firstError }) => firstError !== undefined)?.firstError,
+    inDoubt: parts.some(({ inDoubt }) => inDoubt),
   };
 }
 

@@ -16,6 +16,9 @@ export const FATES = [
 export type Fate = (typeof FATES)[number];
 export type Fates = Record<Fate, number>;
 
+/** Of all the classes together. */
+export const TOTAL_NAME = "all";
+
 export function noFates(): Fates {
   return {
     onTime: 0,
@@ -67,6 +70,7 @@ export function recordUs(histogram: Histogram, us: number): void {
 export interface Tally {
   readonly name: string;
   readonly deadlineMs: number;
+  readonly priority?: number;
   /** Counted as they are planned, and so apart from their fates. */
   offered: number;
   /** By the interval in which they were planned. */
@@ -82,6 +86,7 @@ export function sumTallies(name: string, tallies: readonly Tally[]): Tally {
   return {
     name,
     deadlineMs: Math.max(0, ...tallies.map(({ deadlineMs }) => deadlineMs)),
+    priority: tallies.every(({ priority }) => priority === tallies[0]!.priority) ? tallies[0]?.priority : undefined,
     offered: tallies.reduce((sum, { offered }) => sum + offered, 0),
     timeline: Array.from({ length }, (_, at) => sumFates(tallies.map(({ timeline }) => timeline[at]))),
     latencyUs: sumHistograms(tallies.map(({ latencyUs }) => latencyUs)),

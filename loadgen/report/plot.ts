@@ -39,7 +39,7 @@ const MARKERS = [
   "m0-4 4 4-4 4-4-4z",
 ];
 
-interface Scale {
+export interface Scale {
   readonly ticks: readonly number[];
   place(value: number): number;
 }
@@ -122,7 +122,7 @@ function fits({ log }: Axis, value: number): boolean {
   return Number.isFinite(value) && (!log || value > 0);
 }
 
-function scale({ log }: Axis, values: readonly number[], fromPx: number, toPx: number): Scale {
+export function scale({ log }: Axis, values: readonly number[], fromPx: number, toPx: number): Scale {
   const spread = log ? Math.log10 : (value: number) => value;
   const spreadValues = log && values.length > 0 ? values.map(spread) : [0, ...values];
   const least = Math.min(...spreadValues);
@@ -143,18 +143,18 @@ function roundStep(least: number): number {
   return power * ([1, 2, 5].find((factor) => factor * power >= least) ?? 10);
 }
 
-function tickLabel(value: number): string {
+export function tickLabel(value: number): string {
   return value.toLocaleString("en", { maximumSignificantDigits: 3, notation: value >= 1e4 ? "compact" : "standard" });
 }
 
-function xy(x: number, y: number): string {
+export function xy(x: number, y: number): string {
   return `${+x.toFixed(1)} ${+y.toFixed(1)}`;
 }
 
-function text(x: number, y: number, content: string, attributes = 'text-anchor="middle"'): string {
+export function text(x: number, y: number, content: string, attributes = 'text-anchor="middle"'): string {
   return `<text x="${+x.toFixed(1)}" y="${+y.toFixed(1)}" ${attributes}>${escaped(content)}</text>`;
 }
 
-function escaped(content: string): string {
-  return content.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export function escaped(content: string): string {
+  return content.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll('"', "&quot;");
 }

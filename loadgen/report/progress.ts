@@ -1,5 +1,5 @@
-import type { Counts } from "../driver/driver.js";
-import { count } from "./format.js";
+import { type Counts, NO_COUNTS } from "../driver/driver.js";
+import { count, percent } from "./format.js";
 
 /** One line that rewrites itself on a terminal. Elsewhere it is a new line, less often. */
 export class Progress {
@@ -25,14 +25,15 @@ export class Progress {
     run: () => Promise<Value>,
   ): Promise<Value> {
     const startMs = performance.now();
-    let last = { atMs: startMs, offered: 0, onTime: 0 };
+    let last = { atMs: startMs, ...NO_COUNTS };
     const timer = setInterval(() => {
-      const { offered, onTime } = counts();
+      const { offered, settled, onTime } = counts();
       const atMs = performance.now();
       const perS = (change: number): string => `${count((1000 * change) / (atMs - last.atMs))}/s`;
       const rates = `offered ${perS(offered - last.offered)}, on time ${perS(onTime - last.onTime)}`;
-      this.#write(`${phase}: ${((atMs - startMs) / 1000).toFixed(0)} of ${durationS} s, ${rates}`);
-      last = { atMs, offered, onTime };
+      const missed = settled > last.settled ? percent(1 - (onTime - last.onTime) / (settled - last.settled)) : "-";
+      this.#write(`${phase}: ${((atMs - startMs) / 1000).toFixed(0)} of ${durationS} s, ${rates}, missed ${missed}`);
+      last = { atMs, offered, settled, onTime };
     }, this.#intervalMs);
     return run().finally(() => clearInterval(timer));
   }

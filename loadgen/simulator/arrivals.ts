@@ -1,5 +1,5 @@
 // The transactions of one run, drawn before any protocol sees them, so that all protocols meet the same ones.
-import { Random } from "../random.js";
+import { Random, zipf } from "../random.js";
 import type { Model } from "./model.js";
 
 /** A row that is drawn twice this often gives way to its neighbour, or a steep skew could draw for ever. */
@@ -47,21 +47,4 @@ export function* arrivals(model: Model, seed: number): Generator<Arrival, never>
 /** Only reads wait for the disk. A write's I/O comes after the commit, when nothing is held. */
 export function ioMs(model: Model, uses: readonly RowUse[]): number {
   return model.io * uses.filter(({ reads }) => reads).length;
-}
-
-/** Draws row r in proportion to 1 / (r + 1) ** skew. */
-function zipf(rows: number, skew: number): (random: Random) => number {
-  if (skew === 0) return (random) => random.below(rows);
-  let total = 0;
-  const upTo = Float64Array.from({ length: rows }, (_, row) => (total += (row + 1) ** -skew));
-  return (random) => {
-    const target = random.next() * total;
-    let low = 0;
-    for (let high = rows - 1; low < high;) {
-      const middle = (low + high) >>> 1;
-      if (upTo[middle]! > target) high = middle;
-      else low = middle + 1;
-    }
-    return low;
-  };
 }

@@ -1,11 +1,10 @@
 // SmallBank's clients: the mix of requests, and the audit of the money.
-import { fileURLToPath } from "node:url";
 import type { Database } from "../../client/index.js";
 import type { Random } from "../random.js";
-import { type Audit, committed, PATIENT, type RequestClass, type Totals, type Workload } from "./workload.js";
+import { appPath, calling, committed, inBatches, PATIENT } from "./support.js";
+import type { Audit, RequestClass, Totals, Workload } from "./workload.js";
 
 const CUSTOMERS_PER_BATCH = 40;
-const BATCHES_IN_FLIGHT = 8;
 const HOT_CUSTOMERS = 100;
 
 export interface SmallBankOptions {
@@ -15,8 +14,7 @@ export interface SmallBankOptions {
 }
 
 export class SmallBank implements Workload {
-  readonly name = "smallbank";
-  readonly app = fileURLToPath(new URL("smallbank-app.js", import.meta.url));
+  readonly app = appPath("smallbank");
   readonly classes: readonly RequestClass[];
   #openingCents = 0;
 
@@ -33,32 +31,25 @@ export class SmallBank implements Workload {
     });
     const entry = (random: Random): object => ({ id: customer(random), cents: cents(random) });
     const onCommitted: RequestClass["onCommitted"] = (addedCents, add) => add("cents", addedCents as number);
-    const calling = (name: string, weight: number, args: (random: Random) => unknown): RequestClass => {
-      return { name, weight, send: (db, random, timing) => db.call(name, args(random), timing), onCommitted };
-    };
+    const writing = (...args: Parameters<typeof calling>): RequestClass => ({ ...calling(...args), onCommitted });
     this.classes = [
-      calling("sendPayment", 25, payment),
-      calling("amalgamate", 15, (random) => ({ from: customer(random), to: customer(random) })),
-      { ...calling("balance", 15, customer), onCommitted: undefined },
-      calling("depositChecking", 15, entry),
-      calling("transactSavings", 15, (random) => ({ id: customer(random), cents: random.below(2_001) - 1_000 })),
-      calling("writeCheck", 15, entry),
-      calling("screenedPayment", 0, (random) => Object.assign(payment(random), { of: customers })),
+      writing("sendPayment", 25, payment),
+      writing("amalgamate", 15, (random) => ({ from: customer(random), to: customer(random) })),
+      calling("balance", 15, customer),
+      writing("depositChecking", 15, entry),
+      writing("transactSavings", 15, (random) => ({ id: customer(random), cents: random.below(2_001) - 1_000 })),
+      writing("writeCheck", 15, entry),
+      writing("screenedPayment", 0, (random) => Object.assign(payment(random), { of: customers })),
     ];
   }
 
   async load(db: Database, onProgress: (doneShare: number) => void): Promise<void> {
-    const { customers } = this.options;
-    let next = 0;
-    const loadBatches = async (): Promise<void> => {
-      while (next < customers) {
-        const from = next;
-        next = Math.min(customers, from + CUSTOMERS_PER_BATCH);
-        await committed(db.call("openAccounts", { from, to: next }, PATIENT));
-        onProgress(from / customers);
-      }
-    };
-    await Promise.all(Array.from({ length: BATCHES_IN_FLIGHT }, loadBatches));
+    await inBatches(
+      this.options.customers,
+      CUSTOMERS_PER_BATCH,
+      (from, to) => db.call("openAccounts", { from, to }, PATIENT),
+      onProgress,
+    );
     this.#openingCents = await totalCents(db);
   }
 

@@ -2,6 +2,6 @@
 import { defineApp, table } from "../../server/index.js";
 import { longestStallMs } from "./stall-probe.js";
 
-export const balances = table("balances", { columns: { id: "integer", cents: "integer" }, key: ["id"] });
+const balances = table("balances", { columns: { id: "integer", cents: "integer" }, key: ["id"] });
 
 export default defineApp({ tables: [balances], procedures: { longestStallMs } });

@@ -1,13 +1,13 @@
 // Client transactions that hold their rows for long: a teller reads a few accounts, thinks after each, and moves money
 // between two of them. The server is nearly idle, so what is missed is the protocol's doing.
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import type { Database } from "../../client/index.js";
 import type { Random } from "../random.js";
-import { balances } from "./tellers-app.js";
-import { type Audit, committed, PATIENT, type RequestClass, type Totals, type Workload } from "./workload.js";
+import { appPath, committed, PATIENT } from "./support.js";
+import type { Audit, RequestClass, Totals, Workload } from "./workload.js";
 
 const ACCOUNTS_READ = 4;
+const balances = "balances";
 
 export interface TellersOptions {
   readonly accounts: number;
@@ -23,8 +23,7 @@ interface Visit {
 
 export class Tellers implements Workload {
   static readonly ACCOUNTS_MIN = ACCOUNTS_READ;
-  readonly name = "tellers";
-  readonly app = fileURLToPath(new URL("tellers-app.js", import.meta.url));
+  readonly app = appPath("tellers");
   readonly classes = [this.#requestClass("urgent", 1, 6), this.#requestClass("routine", 3, 2)];
 
   constructor(private readonly options: TellersOptions) {}
@@ -40,7 +39,7 @@ export class Tellers implements Workload {
   /** Each write is worked out from a read, so an update that was lost shows in its account. */
   async audit(db: Database, totals: Totals): Promise<Audit> {
     const rows = await committed(db.scan(balances, { lt: this.options.accounts }, PATIENT));
-    const right = rows.filter(({ id, cents }) => cents === (totals[id] ?? 0)).length;
+    const right = rows.filter(({ id, cents }) => cents === (totals[id as number] ?? 0)).length;
     const summary = `${right} of ${this.options.accounts} accounts hold what the outcomes say`;
     return { passed: right === this.options.accounts, summary };
   }
@@ -54,7 +53,7 @@ export class Tellers implements Workload {
         const visits = this.#drawVisits(random);
         return db.transaction({ ...timing, writes: [balances] }, async (tx) => {
           for (const { id, thinkMs, addedCents } of visits) {
-            const { cents } = (await tx.get(balances, id))!;
+            const { cents } = (await tx.get(balances, id)) as { cents: number };
             if (thinkMs > 0) await sleep(thinkMs);
             if (addedCents !== 0) await tx.update(balances, id, { cents: cents + addedCents });
           }

@@ -1,9 +1,15 @@
+import { HistogramLogReader } from "hdr-histogram-js";
 import { describe, expect, test } from "vitest";
 import { Driver } from "../../loadgen/driver/driver.js";
+import { Lane } from "../../loadgen/driver/lane.js";
+import { merge } from "../../loadgen/driver/measurement.js";
 import { type Fate, noFates, offeredIn, recordUs } from "../../loadgen/driver/tally.js";
 import { count, milliseconds, percent, table } from "../../loadgen/report/format.js";
-import { type Result, summarize } from "../../loadgen/report/result.js";
+import { intervalLog } from "../../loadgen/report/hdr.js";
+import { htmlReport } from "../../loadgen/report/html.js";
+import { hasFailed, type Result, summarize } from "../../loadgen/report/result.js";
 import { formatResult, warnings } from "../../loadgen/report/text.js";
+import { judge, parseThreshold } from "../../loadgen/thresholds.js";
 
 const PACE = { durationS: 2, deadlineMs: 20, rate: 100, seed: 1 };
 
@@ -20,6 +26,10 @@ function resultOf(classes: Record<string, { onTimeUs: number[] } & Partial<Recor
   }
   return summarize(measurement, PACE, {
     workload: "bank",
+    settings: {},
+    processes: 1,
+    connections: 1,
+    cutShort: null,
     server: { durability: "sync", protocol: "integrated", scheduler: "fifo", outcomeWindowMs: 1 },
     audit: { passed: true, summary: "all is there" },
     longestStallMs: { loading: 12.34, running: 1.234 },
@@ -77,22 +87,21 @@ describe("the text report", () => {
       "bank: 3 a second for 2.0 s, due in 20 ms
       scheduler fifo, protocol integrated, durability sync
 
-      outcomes  offered  on time  late  missed  rejected  unknown  miss ratio
-      pay             4        3     0       1         0        0      25.00%
-      look            2        0     0       0         0        2     100.00%
-      all             6        3     0       1         0        2      50.00%
+      class  offered  on time  late  missed  rejected  unknown  miss ratio
+      pay          4        3     0       1         0        0      25.00%
+      look         2        0     0       0         0        2     100.00%
+      all          6        3     0       1         0        2      50.00%
 
-      latency of commits, ms   p50   p90   p99  p99.9   max
-      pay                     0.20  0.40  0.40   0.40  0.40
-      look                       -     -     -      -     -
-      all                     0.20  0.40  0.40   0.40  0.40
+      latency, ms   p50   p90   p99  p99.9   max  miss ratio
+      pay          0.20  0.40  0.40   0.40  0.40      25.00%
+      look            -     -     -      -     -     100.00%
+      all          0.20  0.40  0.40   0.40  0.40      50.00%
 
       up to  0.25 ms  2  ██████████████████████████████████████████████████
       up to   0.5 ms  1  █████████████████████████
 
       On time: 2 a second.
       Longest server stall: 12.3 ms loading, 1.23 ms running.
-      Generator lag: median - ms, 99th percentile - ms.
       Audit passed: all is there."
     `);
   });
@@ -108,4 +117,46 @@ describe("the text report", () => {
       expect.stringContaining("boom"),
     ]);
   });
+});
+
+describe("thresholds", () => {
+  const result = resultOf({ pay: { onTimeUs: [500, 500, 2_000], missed: 1 }, look: { onTimeUs: [], missed: 4 } });
+
+  test.each([
+    ["p50<1", 0.5, true],
+    ["max < 2", 2, false],
+    ["pay.missRatio<=25%", 0.25, true],
+    ["missRatio<0.6", 0.625, false],
+    ["onTimePerS>=1.5", 1.5, true],
+    ["look.p99<1000", null, false],
+  ])("%s finds %s", (text, value, passed) => {
+    const verdict = judge(parseThreshold(text), result);
+    expect(verdict).toMatchObject({ value, passed });
+    expect(hasFailed({ ...result, thresholds: [verdict] })).toBe(!passed);
+  });
+
+  test.each(["p99", "p98<5", "p99<5ms", "p99<5%", "missRatio<5", "p99=<5"])("%s is refused", (text) => {
+    expect(() => parseThreshold(text)).toThrow();
+  });
+});
+
+test("the HTML report escapes what it is given, fetches nothing, and has no NaN when nothing was offered", () => {
+  const html = htmlReport({ ...resultOf({ pay: { onTimeUs: [] } }), workload: "<script>", firstError: "<img>" }, []);
+  expect(html).toContain("&lt;script&gt;");
+  expect(html).not.toMatch(/<script|<img|src=|href=|url\(|NaN|Infinity|undefined/);
+});
+
+test("the interval log merges processes by the second, and the library reads it back", () => {
+  const part = (seconds: number[]) => {
+    const pay = { name: "pay", weight: 1, send: () => expect.fail("sent") };
+    const lane = new Lane(pay, 20, 1e6, true);
+    for (const second of seconds) lane.recordLatency(700, second * 1e6);
+    lane.closeSecond();
+    return { ...new Driver([], [pay], PACE).measurement, tallies: [lane.tally] };
+  };
+  const reader = new HistogramLogReader(intervalLog(merge([part([0, 0.5, 2]), part([0.9])])));
+  const read = [];
+  for (let each; (each = reader.nextIntervalHistogram());)
+    read.push([each.tag === "pay", each.totalCount, each.maxValue]);
+  expect(read).toEqual([3, 1].flatMap((answers) => [false, true].map((tagged) => [tagged, answers, 700])));
 });

@@ -2,7 +2,7 @@ import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { connect } from "../../../client/index.js";
 import { startChildServer } from "../../child-server.js";
-import { committed, inBatches, PATIENT } from "../../workloads/workload.js";
+import { committed, inBatches, PATIENT } from "../../workloads/support.js";
 import type app from "./duedb-app.js";
 import type { Defer, System } from "./system.js";
 

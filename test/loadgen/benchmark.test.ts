@@ -1,0 +1,24 @@
+// The benchmark's arithmetic. The benchmark itself is `npm run bench`.
+import { expect, test } from "vitest";
+import { check, figure, median } from "../../loadgen/benchmarks/peers/figures.js";
+import { recoveryMs } from "../../loadgen/benchmarks/peers/pressure.js";
+import { noFates } from "../../loadgen/driver/tally.js";
+
+test("a median leaves out the rounds that do not count, and a target without a figure is not met", () => {
+  const rounds = new Map(Object.entries({ ours: [9, undefined, 1, 2], theirs: [undefined] }));
+  const rates = figure("rate", rounds, (value) => value);
+  expect(rates.bySystem.ours).toMatchObject({ median: 2, least: 1, most: 9 });
+  const values = [2, 1.9, median(rates, "ours") / median(rates, "theirs")];
+  expect(values.map((value) => check("", value, { atLeast: 2 }).verdict)).toEqual(["met", "MISSED", "not measured"]);
+});
+
+test("recovery lasts from the end of the burst until misses are as they were", () => {
+  const missingUntil = (endMs: number) => {
+    return Array.from({ length: 100 }, (_, at) => ({
+      ...noFates(),
+      onTime: 9,
+      missed: at >= 30 && at * 10 < endMs ? 9 : 1,
+    }));
+  };
+  expect([500, 640, 1_000].map((endMs) => recoveryMs(missingUntil(endMs), 300, 500))).toEqual([0, 140, Infinity]);
+});
