@@ -3,10 +3,10 @@
 import type { ByteReader, ByteWriter } from "../../proto/bytes.js";
 import type { Cell } from "../storage/cells.js";
 import { AFTER_ALL, successor } from "../storage/keys.js";
-import type { TableDefinition, TableSchema } from "../storage/schema.js";
+import type { TableSchema } from "../storage/schema.js";
 import { FIRST_USER_TABLE_ID, type Store } from "../storage/store.js";
 import type { StoredTable } from "../storage/table.js";
-import { decodeCell, encodeCell, type LogRecord } from "./records.js";
+import { decodeCell, decodeDefinition, encodeCell, type LogRecord } from "./records.js";
 
 const Item = { head: 0, table: 1, row: 2, session: 3, receipt: 4, end: 5 };
 const ROWS_PER_STEP = 64;
@@ -135,7 +135,7 @@ export class CheckpointDecoder {
 
   #define(reader: ByteReader): void {
     const id = reader.varint();
-    const definition = JSON.parse(reader.text()) as TableDefinition;
+    const definition = decodeDefinition(reader);
     this.#table = this.store.define(id, definition, id >= FIRST_USER_TABLE_ID);
     this.#table.schema.rowIds.last = reader.varint();
     this.#writtenAtMs = 0;

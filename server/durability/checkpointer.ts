@@ -20,6 +20,11 @@ export interface CheckpointHost {
   onEnded(result: { asOf: number; bytes?: number; error?: unknown }): void;
 }
 
+/** Waiting for as much log as there is data at most doubles both the writing and the restart. */
+export function logBytesDue(logBytes: number, checkpointBytes: number): number {
+  return Math.max(logBytes, checkpointBytes);
+}
+
 export class Checkpointer {
   #running: Promise<void> | undefined;
   #stopped = false;
@@ -33,9 +38,8 @@ export class Checkpointer {
     private cutAtBytes: number,
   ) {}
 
-  /** Waiting for as much log as there is data at most doubles both the writing and the restart. */
   startIfDue(): void {
-    if (this.host.log.bytes - this.cutAtBytes >= Math.max(this.logBytes, this.checkpointBytes)) void this.take();
+    if (this.host.log.bytes - this.cutAtBytes >= logBytesDue(this.logBytes, this.checkpointBytes)) void this.take();
   }
 
   /** Joins the one that is under way, if any. It never rejects: one that fails is tried again after more log. */

@@ -1,6 +1,7 @@
 // What the log holds, and its encoding. docs/data-format.md describes the same bytes.
 import type { ByteReader, ByteWriter } from "../../proto/bytes.js";
 import type { Cell } from "../storage/cells.js";
+import { checkDefinition } from "../storage/definitions.js";
 import type { PartialCells, TableDefinition } from "../storage/schema.js";
 import type { Store } from "../storage/store.js";
 import type { Write } from "../storage/table.js";
@@ -119,7 +120,7 @@ export function decodeRecord(reader: ByteReader, store: Store, onlyStages?: read
       return { kind, wallMs, stage, writes, receipt };
     }
     case "table":
-      return { kind, id: reader.varint(), definition: JSON.parse(reader.text()) as TableDefinition };
+      return { kind, id: reader.varint(), definition: decodeDefinition(reader) };
     case "dropped":
       return { kind, id: reader.varint() };
     case "part":
@@ -138,6 +139,12 @@ export function decodeRecord(reader: ByteReader, store: Store, onlyStages?: read
     case "forgotten":
       return { kind, session: reader.varint() };
   }
+}
+
+export function decodeDefinition(reader: ByteReader): TableDefinition {
+  const definition = JSON.parse(reader.text()) as TableDefinition;
+  checkDefinition(definition, "corrupt_data");
+  return definition;
 }
 
 function encodeWrites(out: ByteWriter, writes: readonly Write[]): void {

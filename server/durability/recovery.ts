@@ -4,7 +4,7 @@ import { DueError, messageOf } from "../../proto/errors.js";
 import type { Store } from "../storage/store.js";
 import { loadCheckpoint, type LoadedCheckpoint } from "./checkpoint-file.js";
 import type { Disk } from "./disk.js";
-import { firstRecordNeeded, listFolder, placeOfRecord, removeObsolete } from "./folder.js";
+import { firstRecordNeeded, listFolder, placeOfRecord, removeObsolete, segmentName } from "./folder.js";
 import { type Block, damaged, decodeFileHeader, FILE_HEADER_BYTES, readBlock } from "./framing.js";
 import { decodeRecord, type LogRecord } from "./records.js";
 import { Replay } from "./replay.js";
@@ -74,6 +74,8 @@ class LogReader {
     if (firstRecord !== this.next) {
       throw damaged(path, 0, `it starts at record ${firstRecord}, where ${this.next} should follow`);
     }
+    if (name !== segmentName(firstRecord))
+      throw damaged(path, 0, `it starts at record ${firstRecord}, which is not its name`);
     const needed = firstRecordNeeded(this.checkpoint);
     let offset = FILE_HEADER_BYTES;
     let lastOffset = offset;

@@ -1,6 +1,6 @@
 // Applies recovered records to the store.
 import { BulkLoad } from "../storage/bulk-load.js";
-import type { Store } from "../storage/store.js";
+import { FIRST_USER_TABLE_ID, type Store } from "../storage/store.js";
 import type { StoredTable, Write } from "../storage/table.js";
 import type { CommitRecord, LogRecord } from "./records.js";
 
@@ -16,6 +16,7 @@ export class Replay {
     if (record.kind === "commit") {
       this.#commit(record, number);
     } else if (record.kind === "table") {
+      if (record.id < FIRST_USER_TABLE_ID) throw new RangeError(`table ${record.id} is not a user's`);
       this.#endImportInto(this.store.byId(record.id));
       this.store.define(record.id, record.definition);
     } else if (record.kind === "dropped") {
@@ -25,8 +26,9 @@ export class Replay {
       this.#parts.get(record.stage)!.push(record.writes);
     } else if (record.kind === "imported") {
       for (const write of record.writes) {
-        // A checkpoint may have a row that displaced this one, in which case the import never committed.
         const load = this.#importOf(record.stage, write.table);
+        if (load.table !== write.table || write.kind !== "put") throw new RangeError("an import has a stray write");
+        // A checkpoint may have a row that displaced this one, in which case the import never committed.
         if (!write.table.installImported(write)) load.onDisplaced(write.cells);
       }
     } else if (record.kind === "abandoned") {

@@ -1,4 +1,5 @@
-// What makes a table's definition valid, whether it comes from the app or from SQL.
+// What makes a table's definition valid, whether it comes from the app or from SQL. Recovery holds stored
+// definitions to it too, so a rule that is added here could lock users out of their data.
 import { checkName, DURATION_MS_MAX } from "../../proto/checks.js";
 import { describe, DueError, type ErrorCode } from "../../proto/errors.js";
 import { BASE_TYPES } from "./cells.js";

@@ -120,6 +120,17 @@ export class TableSchema {
     throw new DueError("unknown_column", `${this.name} has no column ${describe(name)}; it has ${known}`);
   }
 
+  /** Whether rows that were stored under that schema can be read under this. */
+  extends(older: TableSchema): boolean {
+    const shapeOf = ({ columns, primary }: TableSchema): string => {
+      const types = columns.slice(0, older.columns.length).map(({ type, nullable }) => [type, nullable]);
+      return JSON.stringify([types, primary.columns.map(({ position }) => position)]);
+    };
+    return (
+      shapeOf(this) === shapeOf(older) && this.columns.slice(older.columns.length).every(({ nullable }) => nullable)
+    );
+  }
+
   toRow(cells: readonly Cell[]): Record<string, unknown> {
     const row = { ...this.#template };
     for (const column of this.columns) row[column.name] = fromCell(column, cells[column.position]!);

@@ -52,6 +52,9 @@ export class Store {
   /** Creates a table, or redefines the one that has this id. One that is not `listed` cannot be found by name. */
   define(id: number, definition: TableDefinition, listed = true): StoredTable {
     let table = this.#byId.get(id);
+    if (listed && (this.#byName.get(definition.name) ?? table) !== table) {
+      throw new RangeError(`there is a table ${describe(definition.name)} already`);
+    }
     if (table && listed) this.#byName.delete(table.schema.name);
     if (table) table.redefine(definition);
     else this.#byId.set(id, (table = new StoredTable(id, definition)));

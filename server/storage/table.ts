@@ -121,6 +121,8 @@ export class StoredTable {
   /** Takes new names, appended columns and other indexes. Whatever was prepared and is not wanted is dropped. */
   redefine(definition: TableDefinition): void {
     const schema = new TableSchema(definition, this.schema.rowIds);
+    if (!schema.extends(this.schema))
+      throw new RangeError(`the rows of ${this.schema.name} do not fit its new definition`);
     for (const rows of [this.#rows, this.#history.rows]) rows.setColumns(schema.columns);
     this.#isKeyColumn = schema.columns.map((column) => column.inKey);
     const wanted = schema.indexes.slice(1);

@@ -27,8 +27,11 @@ export class Tree {
   /** A transaction reads a row, changes it and commits it, which without these would be three descents. */
   readonly #recentKeys = new Array<IndexKey | undefined>(RECENT_KEYS).fill(undefined);
   readonly #recentSlots = new Int32Array(RECENT_KEYS);
+  /** No key that it has ever had is greater. Rising keys, as from a checkpoint, thus need no search. */
+  #bound: IndexKey;
 
   constructor(numeric: boolean) {
+    this.#bound = numeric ? -Infinity : "";
     this.#nodes = new TreeNodes(numeric);
     this.#root = this.#nodes.allocate();
   }
@@ -38,6 +41,7 @@ export class Tree {
   }
 
   find(key: IndexKey): number {
+    if (key > this.#bound) return NOT_FOUND;
     const recent = recentPlaceOf(key);
     if (this.#recentKeys[recent] === key) return this.#recentSlots[recent]!;
     const at = this.#descend(key);
@@ -48,7 +52,7 @@ export class Tree {
 
   /** Adds a use of the key, making its entry if this is the first. */
   acquire(key: IndexKey, slot: number): void {
-    const at = this.#descend(key);
+    const at = key > this.#bound ? this.#descendToEnd(key) : this.#descend(key);
     if (at >= 0) this.#nodes.addCount(this.#path.nodes[0]!, at, 1);
     else this.#insert(0, ~at, key, slot);
   }
@@ -90,6 +94,16 @@ export class Tree {
   /** Records the path to the key's leaf, and returns the search of that leaf. */
   #descend(key: IndexKey): number {
     return this.#nodes.descend(this.#root, this.#height, key, this.#path);
+  }
+
+  /** As {@link #descend}, for a key that becomes the new bound. */
+  #descendToEnd(key: IndexKey): number {
+    this.#bound = key;
+    for (let node = this.#root, level = this.#height; ; level--) {
+      this.#path.nodes[level] = node;
+      if (level === 0) return ~this.#nodes.size(node);
+      node = this.#nodes.value(node, (this.#path.entries[level] = this.#nodes.size(node) - 1));
+    }
   }
 
   /** Moves the path to the near end of the next or previous leaf, if there is one. */

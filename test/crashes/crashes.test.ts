@@ -1,6 +1,7 @@
 // A short run of what `npm run crashes` does at length, and proof that it can fail.
 import { expect, test } from "vitest";
 import { Tally } from "../history/workload/trial.js";
+import { damageOnce } from "./damage.js";
 import { crashRepeatedly, POINTS, type Skips } from "./lives.js";
 
 const SEEDS = 8;
@@ -38,4 +39,11 @@ test.each<[string, Skips]>([
     for (let seed = 0; seed < SEEDS_TO_CATCH_MAX; seed++) await crashRepeatedly(seed, new Tally(), skips);
   };
   await expect(campaign()).rejects.toMatchObject({ code: expect.stringMatching(/^(ERR_ASSERTION|corrupt_data)$/) });
+});
+
+test("damaged files are refused by name and left as they are, or else what is served is sound", async () => {
+  const tally = new Tally();
+  for (let seed = 0; seed < 150; seed++) await damageOnce(seed, tally);
+  const ways = ["plain", "resealed"].flatMap((kind) => [`${kind} damage refused`, `${kind} damage served`]);
+  expect(Object.keys(tally.counts).sort()).toEqual(ways);
 });

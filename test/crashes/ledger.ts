@@ -81,7 +81,7 @@ export function readState(server: VirtualServer): Promise<State> {
     for (const { bucket, sum } of await tx.scan(totals)) state.totals[bucket] = sum;
     for (const { schema } of server.engine.core.store.listedTables.filter(({ schema }) => /^side/.test(schema.name))) {
       const { name, columns, indexes, indexNames = [] } = schema.definition;
-      const rows = await tx.scan(name, { index: indexes.at(-1)?.join() });
+      const rows = await tx.scan(name, { index: indexes.at(-1) });
       state.sides[name] = {
         columns: columns.map(([column]) => column).sort(),
         indexes: (indexNames as string[]).toSorted(),

@@ -24,6 +24,7 @@ const writes = fc.array(
   ),
   { maxLength: 3 },
 );
+const names = texts.map((text) => `a${text.replaceAll("\0", "").slice(0, 50).toWellFormed()}`);
 const count = safeIntegers.map(Math.abs);
 const session = count.filter((number) => number > 0);
 const plain = (model: Record<string, fc.Arbitrary<unknown>>) => fc.record(model, { noNullPrototype: true });
@@ -32,7 +33,7 @@ const kind = (name: LogRecord["kind"], model: Record<string, fc.Arbitrary<unknow
 const receipt = fc.option(plain({ session, request: count, value: byteArrays }), { nil: undefined, freq: 2 });
 const records = fc.oneof(
   kind("commit", { wallMs: safeIntegers, stage: count, writes, receipt }),
-  kind("table", { id: count, definition: texts.map((name) => definition({ [name]: "text" }, [name])) }),
+  kind("table", { id: count, definition: names.map((name) => definition({ [name]: "text" }, [name])) }),
   kind("part", { stage: count, writes }),
   kind("abandoned", { stage: count }),
   kind("opened", { token: texts, owner: texts }),
@@ -98,7 +99,7 @@ test.each<[string, LogRecord]>([
 
 test("the example in docs/data-format.md is the commit that it says", () => {
   const page = readFileSync(new URL("../../docs/data-format.md", import.meta.url), "utf8");
-  const tracks = store.define(16, definition({ id: "integer", label: "text?" }));
+  const tracks = store.define(16, { ...definition({ id: "integer", label: "text?" }), name: "tracks" });
   const hex = /```text\n(.*)\n/.exec(page)![1]!.replaceAll(" ", "");
   const writes = [put(tracks, { id: 7, label: "a" })];
   deepStrictEqual(decoded(Buffer.from(hex, "hex")), {

@@ -27,6 +27,10 @@ async function expectRefused(files: Files, message: string, code = "corrupt_data
   expect(disk.afterKill()).toEqual(files);
 }
 
+function tableRecord(id: number, changes: object): LogRecord {
+  return { kind: "table", id, definition: { ...things.schema.definition, ...changes } };
+}
+
 function flipped(file: Buffer, at: number): Buffer {
   const copy = Buffer.from(file);
   copy[at]! ^= 1 << (at % 8);
@@ -169,6 +173,17 @@ describe("damage is refused, with its file and offset and nothing changed:", () 
     ["record 1 cannot be applied: table 16 was never defined", [insert(1)]],
     ["record 2 cannot be applied: stage 7 has no parts", [DEFINE, commitOf([], 7)]],
     ["record 2 cannot be applied: an update of things", [DEFINE, commitOf([update(things, 1, {})])]],
+    ["record 1 cannot be applied: a table's name must be", [tableRecord(16, { name: undefined })]],
+    ["record 1 cannot be applied: table 2 is not a user's", [tableRecord(2, {})]],
+    ['record 2 cannot be applied: there is a table "things" already', [DEFINE, tableRecord(17, {})]],
+    [
+      "record 2 cannot be applied: the rows of things do not fit",
+      [DEFINE, tableRecord(16, definition({ id: "text" }))],
+    ],
+    [
+      "record 2 cannot be applied: an import has a stray write",
+      [DEFINE, { kind: "imported", stage: 2, writes: [remove(things, 1)] }],
+    ],
   ])("%s", async (message, records) => {
     await expectRefused(await filesOf([records]), `${damagedAt(FILE_HEADER_BYTES)} ${message}`);
   });
@@ -198,6 +213,11 @@ describe("several files", async () => {
     [1, "it starts at record 5, where 3 should follow"],
   ])("are refused without number %i", async (missing, message) => {
     await expectRefused(without(names[missing]!), `${damagedAt(0, names[missing + 1])} ${message}`);
+  });
+
+  test("are refused if one is misnamed, since the trimming of the log goes by names", async () => {
+    const misnamed = { ...without(names[3]!), "0000000000000099.log": files[names[3]!]! };
+    await expectRefused(misnamed, "it starts at record 6, which is not its name");
   });
 
   test("are refused if any but the last has a torn tail", async () => {
