@@ -15,22 +15,28 @@ export interface FeedListener {
 /** It makes each connection itself, since the client's own retries would hide a token that has stopped working. */
 export async function follow(token: string | undefined, listener: FeedListener): Promise<void> {
   const url = new URL(".", location.href).href.replace(/^http/, "ws");
-  for (; ; await pause()) {
+  for (;;) {
     let db: Database | undefined;
     try {
       db = await connect(url, { token, connectTimeoutMs: PATIENCE_MS });
-      for (; db.connected; await pause()) {
+      while (db.connected) {
         const outcome = await db.stats({ withinMs: PATIENCE_MS });
         if (outcome.status !== "committed") break;
         listener.onStats(outcome.value, db);
+        await pause();
       }
     } catch (error) {
-      if (!(error instanceof DueError)) reportError(error);
-      else if (error.code === "unauthorized" || error.code === "forbidden") return listener.onRefused(error);
+      if (!(error instanceof DueError)) {
+        reportError(error);
+      } else if (error.code === "unauthorized" || error.code === "forbidden") {
+        listener.onRefused(error);
+        return;
+      }
     } finally {
       void db?.close();
     }
     listener.onLost();
+    await pause();
   }
 }
 

@@ -19,7 +19,10 @@ export class QueryBox {
     const form = byId("query", HTMLFormElement);
     form.addEventListener("submit", (event) => {
       event.preventDefault();
-      if (this.#db && !this.#running) void this.#run(this.#db);
+      const sql = this.#sql.value;
+      if (!this.#db || this.#running) return;
+      if (isReadOnly(sql)) void this.#run(this.#db, sql);
+      else present("Only statements that read run here. For others, use duedb shell.", "bad");
     });
     this.#sql.addEventListener("keydown", ({ key, ctrlKey, metaKey }) => {
       if (key === "Enter" && (ctrlKey || metaKey)) form.requestSubmit();
@@ -32,9 +35,7 @@ export class QueryBox {
     if (db) this.#sql.placeholder = `select count(*) as n from ${tables[0]?.name ?? "duedb_tables"}`;
   }
 
-  async #run(db: Database): Promise<void> {
-    const sql = this.#sql.value;
-    if (!isReadOnly(sql)) return present("Only statements that read run here. For others, use duedb shell.", "bad");
+  async #run(db: Database, sql: string): Promise<void> {
     const withinMs = byId("within", HTMLInputElement).valueAsNumber;
     this.#running = true;
     present("Running…", "muted");
