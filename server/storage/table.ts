@@ -24,6 +24,9 @@ const HEADER_FIELDS = 3;
 const IMPORTED = 2 ** 52;
 const PRIMARY_BIT = 1;
 const SLOTS_PER_STEP = 32;
+/** A scan takes a strip of a page at a time. */
+const STRIP_SHIFT = 10;
+export const STRIP_SLOTS = 1 << STRIP_SHIFT;
 const ALL_OFFSETS = new Uint16Array(PAGE_ROWS).map((_, offset) => offset);
 
 /** Reads the newest version, whatever its number. */
@@ -70,7 +73,7 @@ export class StoredTable {
   readonly #history = new History(this.#arena);
   readonly #primary: Tree;
   readonly #indexes = new Indexes();
-  /** For each page: its slots that hold no committed row, and the newest commit that has written one of the others. */
+  /** For each strip: its slots that hold no committed row, and the newest commit that has written one of the others. */
   readonly #vacancies: number[] = [];
   readonly #newest: number[] = [];
   #isKeyColumn: boolean[] = [];
@@ -169,24 +172,24 @@ export class StoredTable {
   }
 
   /**
-   * Sorts the slots from `first` up to `end`, all in one page, for a reader as of a commit. Those that hold a row which
+   * Sorts the slots from `first` up to `end`, all in one strip, for a reader as of a commit. Those that hold a row which
    * it sees go to `offsets`, as places in the page, and are counted. Those written since go to `changed`.
    */
   selectUnchanged(first: number, end: number, asOf: number, offsets: Uint16Array, changed: number[]): number {
     if (this.backlogs.length > 0) for (let slot = first; slot < end; slot++) this.#catchUp(slot);
-    const page = first >> PAGE_SHIFT;
-    // Most pages are full and unchanged, and then their headers, three times the size of a column, need not be read.
-    if (this.#vacancies[page] === 0 && this.#newest[page]! <= asOf) {
-      offsets.set(ALL_OFFSETS.subarray(first & PAGE_MASK, (first & PAGE_MASK) + end - first));
+    const pageStart = first & ~PAGE_MASK;
+    // Most strips are full and unchanged, and then their headers, three times the size of a column, need not be read.
+    if (this.#vacancies[first >> STRIP_SHIFT] === 0 && this.#newest[first >> STRIP_SHIFT]! <= asOf) {
+      offsets.set(ALL_OFFSETS.subarray(first - pageStart, end - pageStart));
       return end - first;
     }
-    const headers = this.#rows.headers(page);
+    const headers = this.#rows.headers(first >> PAGE_SHIFT);
     let count = 0;
-    for (let slot = first; slot < end; slot++) {
-      let version = headers[(slot & PAGE_MASK) * HEADER_FIELDS + VERSION]!;
-      if (version >= IMPORTED) version = this.#ownVersion(slot);
-      if (Math.abs(version) > asOf) changed.push(slot);
-      else if (version > 0) offsets[count++] = slot & PAGE_MASK;
+    for (let offset = first - pageStart; offset < end - pageStart; offset++) {
+      let version = headers[offset * HEADER_FIELDS + VERSION]!;
+      if (version >= IMPORTED) version = this.#ownVersion(pageStart + offset);
+      if (Math.abs(version) > asOf) changed.push(pageStart + offset);
+      else if (version > 0) offsets[count++] = offset;
     }
     return count;
   }
@@ -284,11 +287,11 @@ export class StoredTable {
   }
 
   #setVersion(slot: number, version: number): void {
-    const page = slot >> PAGE_SHIFT;
+    const strip = slot >> STRIP_SHIFT;
     const before = this.#rows.header(slot, VERSION);
     const isRow = version > 0 && version < IMPORTED;
-    this.#vacancies[page]! += Number(before > 0 && before < IMPORTED) - Number(isRow);
-    if (isRow && version > this.#newest[page]!) this.#newest[page] = version;
+    this.#vacancies[strip]! += Number(before > 0 && before < IMPORTED) - Number(isRow);
+    if (isRow && version > this.#newest[strip]!) this.#newest[strip] = version;
     this.#rows.setHeader(slot, VERSION, version);
   }
 
@@ -350,12 +353,10 @@ export class StoredTable {
     if (slot !== NOT_FOUND) {
       this.#firstFreeSlot = this.#rows.header(slot, OLDER);
     } else {
-      if (this.#slotCount === this.#rows.pageCount * PAGE_ROWS) {
-        const page = this.#rows.addPage();
-        this.#vacancies[page] = this.#newest[page] = 0;
-      }
+      if (this.#slotCount === this.#rows.pageCount * PAGE_ROWS) this.#rows.addPage();
       slot = this.#slotCount++;
-      this.#vacancies[slot >> PAGE_SHIFT]!++;
+      if (slot % STRIP_SLOTS === 0) this.#vacancies[slot >> STRIP_SHIFT] = this.#newest[slot >> STRIP_SHIFT] = 0;
+      this.#vacancies[slot >> STRIP_SHIFT]!++;
     }
     this.#slotsInUse++;
     this.#rows.setHeader(slot, OLDER, NO_ENTRY);

@@ -9,7 +9,8 @@ const ROUNDS = process.env.MODE === "full" ? 60 : 4;
 const QUERIES_PER_ROUND = 100;
 
 let oracle: Oracle;
-beforeAll(async () => void (oracle = await Oracle.start()));
+// Starting PostgreSQL takes some seconds of the processor, and on a crowded machine many more.
+beforeAll(async () => void (oracle = await Oracle.start()), 600_000);
 afterAll(() => oracle.close());
 
 const features = readFileSync(new URL("features.sql", import.meta.url), "utf8").split(/^-- # /m);

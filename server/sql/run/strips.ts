@@ -3,13 +3,12 @@
 // Most slots hold the very version that the snapshot sees, and tight loops over typed arrays select among those. The few
 // that have been written since are set aside, to be read one by one from the history.
 import { PAGE_MASK, PAGE_SHIFT } from "../../storage/columns.js";
-import type { StoredTable } from "../../storage/table.js";
+import { type StoredTable, STRIP_SLOTS } from "../../storage/table.js";
 import { allOf, type Comparison, conjunctsOf, type Expression, isFixed, MIRRORED } from "../expression.js";
 import type { Scan } from "../plan.js";
 import { valueOf } from "./evaluate.js";
 import type { Execution, Stretches } from "./execution.js";
 
-const STRIP_SLOTS = 1_024;
 /** While a large commit is on its way to the slots, each slot that is read may have to be installed first. */
 const BACKLOG_STRIP_SLOTS = 64;
 const STRIP_WORK = 40;
