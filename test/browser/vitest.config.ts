@@ -1,4 +1,12 @@
 import { defineConfig } from "vitest/config";
-import base from "../../vitest.config.js";
 
-export default defineConfig({ test: { ...base.test, include: ["test/browser/*.browser.ts"], fileParallelism: false } });
+export default defineConfig({
+  // The timeouts only end a hang, and a browser beside a loaded server can be very slow.
+  test: {
+    include: ["test/browser/*.browser.ts"],
+    fileParallelism: false,
+    testTimeout: 600_000,
+    hookTimeout: 60_000,
+    expect: { poll: { timeout: 120_000 } },
+  },
+});
