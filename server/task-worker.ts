@@ -19,8 +19,9 @@ const channel = new Channel<ToServer, Load | ToWorker>(pipe, (message, bytes) =>
   );
 });
 
-// Ctrl-C goes to every process of the terminal. The server lets the runs finish, and then ends its workers.
-process.on("SIGINT", () => undefined);
+// Ctrl-C goes to every process of the terminal, and a service manager's stop to every one of the service. The server
+// lets the runs finish, and then ends its workers.
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => undefined);
 // A body's helper that nobody awaits is rejected whenever its transaction is restarted or runs out of time.
 process.on("unhandledRejection", (error) => channel.send({ kind: "unhandled", thrown: toThrown(error) }));
 

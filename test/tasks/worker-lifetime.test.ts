@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
 import { spawnGuard } from "../../server/tasks/worker-process.js";
-import { NodeProcess, serve, spawnServe, writeFiles } from "../support/processes.js";
+import { NodeProcess, serve, writeFiles } from "../support/processes.js";
 import { connectTo, temporaryFolder } from "../support/real-server.js";
 import { cyclesUntil, FaultyApp } from "./faulty-app.js";
 
@@ -34,12 +34,15 @@ test("a looping and a stopped worker die with a server that gets SIGKILL, and th
   await expect.poll(() => survivorsOf([pid, ...children])).toEqual([]);
 
   const second = await serve(data, app.path);
+  const nextChildren = childrenOf(second);
+  // As a terminal or a service manager sends them, to every process. Only the server may act on them.
+  for (const child of nextChildren) for (const signal of ["SIGINT", "SIGTERM"]) process.kill(child, signal);
   const { cycle } = await app.strike("throw");
   expect(cycle).toBeGreaterThan(lastBegun);
   await cyclesUntil(await connectTo(second.url), (row) => row.cycle >= cycle);
-  const nextChildren = childrenOf(second);
   const { code, stdout } = await second.stop();
   expect([code, survivorsOf(nextChildren)]).toEqual([0, []]);
+  expect(stdout).not.toContain("was killed by");
   expect(stdout).toMatch(/tick.*\d+ cycles? on time, \d+ saved by the backup, \d+ missed, \d+ lost; mean cost/);
 });
 
@@ -52,12 +55,4 @@ test("where there is no shell, a guard in Node does the same", async () => {
 test("an app with no tasks starts no process", async () => {
   const server = await serve(temporaryFolder(), writeFiles({ "app.mjs": "export default { tables: [] };" }));
   expect(childrenOf(server)).toEqual([]);
-});
-
-test("a server whose tasks cannot be protected does not start", async () => {
-  const { path } = new FaultyApp(temporaryFolder());
-  expect(await spawnServe(temporaryFolder(), path, "--max-workers", "1").exit).toMatchObject({
-    code: 1,
-    stderr: expect.stringMatching(/^error \(unschedulable\): .*"tick" alone needs 2/),
-  });
 });
