@@ -2,9 +2,10 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { monitorEventLoopDelay } from "node:perf_hooks";
 import { pathToFileURL } from "node:url";
 import { pino } from "pino";
-import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import type { Database } from "../../client/index.js";
 import { encodeValue } from "../../proto/encode-value.js";
 import { wire, WIRE_VERSION } from "../../proto/messages.js";
@@ -12,7 +13,7 @@ import type * as Duedb from "../../server/index.js";
 import { ROOT } from "../support/processes.js";
 import { RawClient } from "../support/raw-client.js";
 import { connectTo, errorOf, valueOf } from "../support/real-server.js";
-import { cyclesUntil, type Fault, FaultyApp } from "./faulty-app.js";
+import { cyclesUntil, type Fault, FaultyApp, PERIOD_MS } from "./faulty-app.js";
 
 const READER = { name: "reader", secret: "a secret for reading", role: "read", priorityMax: 3 } as const;
 const ADMIN = { name: "admin", secret: "a secret for everything", role: "admin", priorityMax: 3 } as const;
@@ -37,6 +38,18 @@ beforeAll(async () => {
   return () => server.close().finally(() => rmSync(folder, { recursive: true }));
 });
 
+const delays = monitorEventLoopDelay();
+
+beforeEach(() => {
+  log = "";
+  delays.reset();
+  delays.enable();
+  return () => void delays.disable();
+});
+
+/** A stalled machine may rightly cost a cycle. Any other failure stands, or a fault that comes and goes would pass. */
+const AFTER_A_STALL = { retry: { count: 3, condition: () => delays.max / 1e6 > PERIOD_MS / 5 } };
+
 /** Resolves once the backup has committed the cycle that the primary failed in. */
 async function failOver(fault: Fault) {
   const db: Database = await connectTo(server.url, { token: READER.secret });
@@ -57,8 +70,8 @@ async function failOver(fault: Fault) {
   return { ...struck, recover };
 }
 
-// A stalled machine may rightly cost a cycle, hence the retries. A doubled cycle stays in the table and fails them all.
-describe("the backup commits the cycle, once, when the primary", { retry: 3 }, () => {
+// A doubled cycle stays in the table, and fails every retry.
+describe("the backup commits the cycle, once, when the primary", AFTER_A_STALL, () => {
   test("throws, and its worker goes on", async () => {
     const { pid, cycle, recover } = await failOver("throw");
     expect(await recover()).toBe(pid);
@@ -88,7 +101,7 @@ describe("the backup commits the cycle, once, when the primary", { retry: 3 }, (
   });
 });
 
-describe("a client cannot pose as a worker", { retry: 3 }, () => {
+describe("a client cannot pose as a worker", () => {
   test("by having no token, as the workers have none", async () => {
     expect((await errorOf(connectTo(server.url))).code).toBe("unauthorized");
   });
@@ -98,7 +111,7 @@ describe("a client cannot pose as a worker", { retry: 3 }, () => {
     expect((await errorOf(db.call("tick", { cycle: 1 }))).code).toBe("unknown_procedure");
   });
 
-  test("by sending the steps of a stopped primary's open run, even as an admin", async () => {
+  test("by sending the steps of a stopped primary's open run, even as an admin", AFTER_A_STALL, async () => {
     const client = await RawClient.open(server.url);
     client.send({ hello: { version: WIRE_VERSION, token: ADMIN.secret } });
     await client.find(({ welcome }) => welcome);
