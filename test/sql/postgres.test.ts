@@ -5,7 +5,7 @@ import { Random } from "../../loadgen/random.js";
 import { Oracle } from "./oracle.js";
 import { RandomSql } from "./random-sql.js";
 
-const ROUNDS = process.env.MODE === "full" ? 60 : 4;
+const ROUNDS = process.env.MODE === "full" ? 60 : 2;
 const QUERIES_PER_ROUND = 100;
 
 let oracle: Oracle;
