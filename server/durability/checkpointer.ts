@@ -1,4 +1,4 @@
-// Takes a checkpoint whenever the log has outgrown the last, and then deletes the log that it replaces.
+// Takes a checkpoint whenever the log has grown enough, and then deletes the log that it replaces.
 //
 // A checkpoint is a pinned snapshot, so it takes no locks. It is encoded as background work, which gets its share of
 // every turn however urgent the transactions. Only its final name makes it count, so a crash at any point loses nothing.
@@ -20,9 +20,9 @@ export interface CheckpointHost {
   onEnded(result: { asOf: number; bytes?: number; error?: unknown }): void;
 }
 
-/** Waiting for as much log as there is data at most doubles both the writing and the restart. */
+/** A byte of log takes several times as long to recover as a byte of checkpoint, so it is kept to a quarter of that. */
 export function logBytesDue(logBytes: number, checkpointBytes: number): number {
-  return Math.max(logBytes, checkpointBytes);
+  return Math.max(logBytes, checkpointBytes / 4);
 }
 
 export class Checkpointer {

@@ -48,7 +48,7 @@ export interface Limits {
   transactionLifeMs: number;
   /** How long outcomes are kept, counting only the time in which the server runs. Then `outcome_expired`. */
   outcomeWindowMs: number;
-  /** Then a checkpoint replaces it; but not before it is as large as the last checkpoint. */
+  /** Then a checkpoint replaces it; but not before it is a quarter as large as the last checkpoint. */
   logBytes: number;
   /** A connection that answers no ping for this long is closed. */
   silenceMs: number;

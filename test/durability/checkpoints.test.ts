@@ -144,3 +144,18 @@ test("a checkpoint with any byte changed, cut short anywhere, or without its log
     });
   }
 });
+
+test("past the limit, a checkpoint waits for a quarter as much log as the last one has bytes", async () => {
+  const server = await openBank(5_000, { limits });
+  await checkpoint(server);
+  const { log } = server.engine.core;
+  const [name] = checkpoints(server);
+  const [bytes, logBytesBefore] = [server.disk.afterKill()[name].length, log.bytes];
+  while (checkpoints(server).includes(name)) {
+    await server.commit(async (tx) => {
+      for (let id = 0; id < 20; id++) await deposit(tx, id, 1);
+    });
+  }
+  expect(bytes / 4).toBeGreaterThan(2 * limits.logBytes);
+  expect((log.bytes - logBytesBefore) / bytes).toBeCloseTo(0.25, 1);
+});

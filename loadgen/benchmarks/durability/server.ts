@@ -1,0 +1,40 @@
+// The server of the durability benchmarks: an ordinary one, which also takes orders from its parent.
+import { Checkpointer } from "../../../server/durability/checkpointer.js";
+import { createServer, type ServerOptions } from "../../../server/index.js";
+import { createLogger } from "../../../server/logging.js";
+
+export type Order = "checkpoint" | "collect garbage";
+
+export interface Readings extends NodeJS.MemoryUsage {
+  readonly checkpoints: number;
+}
+
+// A server has no call that starts a checkpoint, so its checkpointer is noted as it asks whether one is due.
+const checkpointers = new Set<Checkpointer>();
+// eslint-disable-next-line @typescript-eslint/unbound-method
+const { startIfDue } = Checkpointer.prototype;
+Checkpointer.prototype.startIfDue = function () {
+  checkpointers.add(this);
+  startIfDue.call(this);
+};
+
+let checkpoints = 0;
+const errors = createLogger("error", process.stderr);
+const logger: ServerOptions["logger"] = {
+  debug: () => undefined,
+  info: (fields) => void ("asOf" in fields && checkpoints++),
+  warn: () => undefined,
+  error: (fields, message) => errors.error(fields, message),
+  fatal: (fields, message) => errors.fatal(fields, message),
+};
+
+async function carryOut(order: Order): Promise<void> {
+  if (order === "checkpoint") for (const checkpointer of checkpointers) await checkpointer.take();
+  else gc!();
+  process.send!({ ...process.memoryUsage(), checkpoints } satisfies Readings);
+}
+
+process.on("disconnect", () => process.exit(0));
+const { url } = await createServer({ ...(JSON.parse(process.argv[2]!) as ServerOptions), logger });
+process.on("message", (order: Order) => void carryOut(order));
+process.send!(url);
