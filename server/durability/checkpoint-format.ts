@@ -6,7 +6,7 @@ import { AFTER_ALL, successor } from "../storage/keys.js";
 import type { TableSchema } from "../storage/schema.js";
 import { FIRST_USER_TABLE_ID, type Store } from "../storage/store.js";
 import type { StoredTable } from "../storage/table.js";
-import { decodeCell, decodeDefinition, encodeCell, type LogRecord } from "./records.js";
+import { decodeDefinition, decodeStored, encodeCell, type LogRecord } from "./records.js";
 
 const Item = { head: 0, table: 1, row: 2, session: 3, receipt: 4, end: 5 };
 const ROWS_PER_STEP = 64;
@@ -103,6 +103,7 @@ export class CheckpointDecoder {
   head: CheckpointHead | undefined;
   ended = false;
   #table: StoredTable | undefined;
+  #cells: Cell[] = [];
   #writtenAtMs = 0;
   #session = 0;
   /** Kept for the end, since closing one may expire another. */
@@ -138,6 +139,7 @@ export class CheckpointDecoder {
     const definition = decodeDefinition(reader);
     this.#table = this.store.define(id, definition, id >= FIRST_USER_TABLE_ID);
     this.#table.schema.rowIds.last = reader.varint();
+    this.#cells = this.#table.schema.columns.map(() => null);
     this.#writtenAtMs = 0;
   }
 
@@ -145,11 +147,11 @@ export class CheckpointDecoder {
     const table = this.#table;
     if (!table) throw new RangeError("a row comes before any table");
     this.#writtenAtMs += reader.signed();
-    const cells = new Array<Cell | undefined>(table.schema.columns.length);
-    for (let position = 0; position < cells.length; position++) cells[position] = decodeCell(reader);
-    const write = { table, key: table.schema.primary.keyOf(cells), kind: "put", cells } as const;
-    table.schema.checkStored(write.kind, cells);
-    table.install(write, this.head!.asOf, this.#writtenAtMs);
+    const { columns } = table.schema;
+    const cells = this.#cells;
+    for (let position = 0; position < cells.length; position++)
+      cells[position] = decodeStored(reader, columns[position]!);
+    table.load(cells, this.head!.asOf, this.#writtenAtMs);
   }
 
   #open(reader: ByteReader): void {

@@ -1,6 +1,7 @@
 // What the log holds, and its encoding. docs/data-format.md describes the same bytes.
+import { isUtf8 } from "node:buffer";
 import type { ByteReader, ByteWriter } from "../../proto/bytes.js";
-import type { Cell } from "../storage/cells.js";
+import { type Cell, type ColumnSchema, isCellOf } from "../storage/cells.js";
 import { checkDefinition } from "../storage/definitions.js";
 import type { PartialCells, TableDefinition } from "../storage/schema.js";
 import type { Store } from "../storage/store.js";
@@ -55,6 +56,8 @@ const KINDS = [
 ] as const;
 const WRITE_KINDS = ["put", "update", "delete"] as const;
 const CellTag = { unchanged: 0, null: 1, false: 2, true: 3, integer: 4, double: 5, bigint: 6, text: 7, bytes: 8 };
+/** Up to this length, a loop beats a call into the runtime. */
+const SHORT_TEXT_BYTES = 64;
 
 export function encodeRecord(out: ByteWriter, record: LogRecord): void {
   out.byte(KINDS.indexOf(record.kind));
@@ -194,7 +197,25 @@ export function encodeCell(out: ByteWriter, cell: Cell | undefined): void {
   }
 }
 
-export function decodeCell(reader: ByteReader): Cell | undefined {
+/** A cell of a whole row. Text stays a view of its UTF-8, since storage would only encode it again. */
+export function decodeStored(reader: ByteReader, column: ColumnSchema): Cell {
+  const { bytes } = reader;
+  if (column.type !== "text" || bytes[reader.at] !== CellTag.text) {
+    const cell = decodeCell(reader);
+    if (cell === undefined || !isCellOf(column, cell)) throw new RangeError(`a cell does not fit ${column.label}`);
+    return cell;
+  }
+  reader.at++;
+  const end = reader.end();
+  const text = new Uint8Array(bytes.buffer, bytes.byteOffset + reader.at, end - reader.at);
+  let bits = text.length > SHORT_TEXT_BYTES ? 128 : 0;
+  for (let at = reader.at; at < end && bits < 128; at++) bits |= bytes[at]!;
+  if (bits >= 128 && !isUtf8(text)) throw new RangeError(`a cell of ${column.label} is not UTF-8`);
+  reader.at = end;
+  return text;
+}
+
+function decodeCell(reader: ByteReader): Cell | undefined {
   const tag = reader.byte();
   switch (tag) {
     case CellTag.unchanged:

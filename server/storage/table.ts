@@ -230,7 +230,21 @@ export class StoredTable {
     } else {
       throw new Error(`an update of ${this.schema.name} reached a row that is gone`);
     }
-    this.#setVersion(slot, kind === "delete" ? -version : version);
+    this.#fill(slot, cells, kind === "delete" ? -version : version, wallMs);
+  }
+
+  /** Adds a row of a checkpoint, whose text may be given as UTF-8. Nothing is kept of `cells`. */
+  load(cells: Cell[], version: number, wallMs: number): void {
+    const key = this.schema.primary.keyOf(cells);
+    if (this.find(key) !== NOT_FOUND) throw new RangeError(`${this.schema.name} has a key twice`);
+    const slot = this.#addSlot(cells);
+    this.#primary.acquire(key, slot);
+    this.#indexes.acquire(cells, slot);
+    this.#fill(slot, cells, version, wallMs);
+  }
+
+  #fill(slot: number, cells: PartialCells, signedVersion: number, wallMs: number): void {
+    this.#setVersion(slot, signedVersion);
     this.#rows.setHeader(slot, WRITTEN_MS, wallMs);
     for (let position = 0; position < cells.length; position++) {
       const cell = cells[position];
