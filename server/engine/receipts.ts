@@ -11,6 +11,8 @@ import type { Log } from "../durability/log.js";
 import type { OutcomeWindow } from "./outcome-window.js";
 
 const AUTOMATIC_ID = new RegExp(`^${AUTOMATIC_ID_PREFIX}([\\w-]+):(\\d{1,15})$`);
+/** For a session that a failed disk could not record. None of its writes can commit, which any later server can tell. */
+export const UNRECORDED_ID_PREFIX = `${AUTOMATIC_ID_PREFIX}unrecorded:`;
 
 export interface ReceiptBook {
   readonly session: number;

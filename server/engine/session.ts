@@ -26,7 +26,7 @@ import { LABELS } from "./counting/labels.js";
 import type { Engine } from "./engine.js";
 import { ExportWork } from "./export-work.js";
 import { ImportWork } from "./import-work.js";
-import type { ReceiptBook } from "./receipts.js";
+import { type ReceiptBook, UNRECORDED_ID_PREFIX } from "./receipts.js";
 import { operationOf, RemoteWork, type StepReplies } from "./remote-work.js";
 import { Rights } from "./rights.js";
 import type { Work } from "./transaction.js";
@@ -69,7 +69,11 @@ export class Session implements CallOwner, StepReplies {
   /** Gives the prefix of the session's ids, once a restarted server would know them. */
   whenOpen(then: (idPrefix: string) => void): void {
     const { book, engine } = this;
-    engine.core.log.whenDurable(book?.session ?? 0, () => then(book ? engine.receipts.idPrefix(book) : ""));
+    engine.core.log.whenDurable(book?.session ?? 0, (durable) => {
+      // A request that did not wait for this may have shared the failed flush, and may yet survive.
+      if (!durable && this.#lastNumber === 0) then(UNRECORDED_ID_PREFIX);
+      else then(book ? engine.receipts.idPrefix(book) : "");
+    });
   }
 
   /** Throws only when the client breaks the wire protocol. */
@@ -136,6 +140,7 @@ export class Session implements CallOwner, StepReplies {
     let automatic: ReturnType<typeof receipts.find>;
     try {
       if (checkName("id", id).startsWith(AUTOMATIC_ID_PREFIX)) {
+        if (id.startsWith(UNRECORDED_ID_PREFIX)) return reply({ status: "cancelled" });
         if (!(automatic = receipts.find(id, this.rights.owner))) throw window.expired(id);
       } else if (!this.rights.mayWrite) {
         // To bar an id is a write.

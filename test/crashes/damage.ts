@@ -95,7 +95,7 @@ async function readEverything(server: VirtualServer) {
   const { verdict } = await server.finish(
     async (tx) => {
       for (const { schema } of server.engine.core.store.listedTables) {
-        const ageless = ({ _age_ms, _stale, ...row }: Record<string, unknown>) => row;
+        const ageless = (row: object) => ({ ...row, _age_ms: 0, _stale: false });
         const rows = (state[schema.name] = (await tx.scan(schema.name)).map(ageless));
         for (const index of schema.definition.indexes) {
           deepStrictEqual(new Set((await tx.scan(schema.name, { index })).map(ageless)), new Set(rows));

@@ -199,6 +199,15 @@ describe("nothing that a crash could take back is shown", () => {
     expect([before, after]).toMatchObject([100, 101].map((value) => ({ value, latencyUs: 0 })));
   });
 
+  test("a write from a client that connected after a failed flush is known to have had no effect", async () => {
+    const { server } = await duringFlush();
+    server.disk.failure = new Error("no space left");
+    await server.pass(20);
+    const { idPrefix } = await server.connect();
+    const client = await (await server.restart()).connect();
+    expect(client.inquire(`${idPrefix}1`).status).toBe("cancelled");
+  });
+
   test("after a failed flush: the commit is unknown, writes are refused, and reads go on", async () => {
     const { server, writer } = await duringFlush();
     const reader = server.run({}, (tx) => tx.get(accounts, 0));

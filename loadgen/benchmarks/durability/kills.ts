@@ -10,7 +10,8 @@ import { runProgram, UsageError, wholeNumber } from "../../../server/cli/command
 import { Driver } from "../../driver/driver.js";
 import { Random } from "../../random.js";
 import { count, table } from "../../report/format.js";
-import { committed, PATIENT, type RequestClass } from "../../workloads/workload.js";
+import { committed, PATIENT } from "../../workloads/support.js";
+import type { RequestClass } from "../../workloads/workload.js";
 import { accounts, MEMO_LENGTH, type Posting } from "./kills-app.js";
 import { inTemporaryFolder, Serving } from "./serving.js";
 
@@ -77,16 +78,16 @@ async function killRepeatedly(data: string, kills: number, random: Random): Prom
     [server] = await Promise.all([Serving.start({ ...OPTIONS, data, port: Number(new URL(url).port) }), driving]);
     const auditor = await connect(url);
     const acknowledged = books.commits;
-    const isResolved = await driver.resolveUnknown((id) => {
+    await driver.resolveUnknown((id) => {
       seen.unknown++;
       return auditor.outcome(id, PATIENT);
     });
-    if (!isResolved) throw new UsageError(`after kill ${kill}, an outcome is still unknown`);
+    const { firstError, inDoubt } = driver.measurement;
+    if (inDoubt) throw new UsageError(`after kill ${kill}, an outcome is still unknown`);
     seen.unknownCommitted += books.commits - acknowledged;
     const rows = await committed(auditor.scan(accounts, {}, PATIENT));
     const wrong = books.sums.filter((sum, id) => rows[id]?.sum !== sum).length;
     if (wrong > 0) throw new UsageError(`after kill ${kill}, ${wrong} accounts are not as the outcomes say`);
-    const { firstError } = driver.measurement;
     if (firstError) throw new UsageError(`a request failed: ${firstError}`);
     await Promise.all([auditor, ...connections].map((db) => db.close()));
   }

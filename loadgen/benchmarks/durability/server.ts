@@ -22,7 +22,9 @@ let checkpoints = 0;
 const errors = createLogger("error", process.stderr);
 const logger: ServerOptions["logger"] = {
   debug: () => undefined,
-  info: (fields) => void ("asOf" in fields && checkpoints++),
+  info(fields) {
+    if ("asOf" in fields) checkpoints++;
+  },
   warn: () => undefined,
   error: (fields, message) => errors.error(fields, message),
   fatal: (fields, message) => errors.fatal(fields, message),

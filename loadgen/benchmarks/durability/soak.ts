@@ -11,7 +11,8 @@ import { sumFates } from "../../driver/tally.js";
 import { Random } from "../../random.js";
 import { count, table } from "../../report/format.js";
 import { sum } from "../../report/statistics.js";
-import { committed, PATIENT, type RequestClass } from "../../workloads/workload.js";
+import { committed, PATIENT } from "../../workloads/support.js";
+import type { RequestClass } from "../../workloads/workload.js";
 import { bytesIn, inTemporaryFolder, Serving } from "./serving.js";
 import { LIVE_ROWS } from "./soak-app.js";
 
