@@ -13,6 +13,8 @@ class Unencodable extends Error {
 }
 
 const idleWriters: ByteWriter[] = [];
+/** What every update and delete gives. Even the smallest typed array takes 200 bytes of heap. */
+const [FALSE, TRUE] = [0, 1].map((bit) => Uint8Array.of(Tag.boolean, bit));
 
 /** Encodes a value exactly, or throws `invalid_value`, naming the part at fault as a path from `what`. */
 export function encodeValue(value: unknown, what: string): Uint8Array {
@@ -71,6 +73,7 @@ export function* encodeLargeValue(value: unknown, what: string, bytesMax: number
 }
 
 function encodeWithin(value: unknown, what: string, bytesMax: number): Uint8Array | undefined {
+  if (typeof value === "boolean") return value ? TRUE : FALSE;
   // A getter in the value may itself encode something, so the writer is taken, not shared.
   const out = idleWriters.pop() ?? new ByteWriter();
   try {

@@ -33,8 +33,10 @@ class IntegratedGuard extends BaseGuard {
 
   read(space: Space, target: Target): boolean {
     const writers = this.locks.writers(this, space, target);
-    for (const writer of writers) if (writer.outranks(this)) return this.sleepOn(writer);
-    for (const writer of writers) this.#precede(writer);
+    if (writers.length > 0) {
+      for (const writer of writers) if (writer.outranks(this)) return this.sleepOn(writer);
+      for (const writer of writers) this.#precede(writer);
+    }
     this.locks.lock(this, space, target, READ);
     return true;
   }

@@ -2,6 +2,9 @@
 //
 // So that no search takes long, a holder of very many locks is seen coarsely: its ranges grow together, and to a range
 // it seems to have written every key between its least and its greatest. That can only add conflicts.
+//
+// Most transactions run from start to end with nobody else coming between. So the newest holder's key locks are only
+// listed with it, and enter the table when someone else asks.
 import { ChurnMap } from "../../proto/churn-map.js";
 import type { Key, ProtocolContext, Range, Space } from "./protocol.js";
 
@@ -15,6 +18,9 @@ export const EXACT_KEYS_MAX = 1_024;
 export const EXACT_RANGES_MAX = 256;
 /** Locks dropped at once. The rest are void from the same moment, and are swept up in the background. */
 const RELEASES_AT_ONCE = 256;
+/** This many locks can enter the table at once, and this many of them are searched for a repeat. */
+const LISTED_KEYS_MAX = 128;
+const LISTED_KEYS_SEARCHED = 4;
 const NOBODY: readonly never[] = [];
 
 /** Its fields belong to the table. */
@@ -52,10 +58,13 @@ interface SpaceLocks {
 export class LockTable<H extends Holder> {
   readonly #spaces: (SpaceLocks | undefined)[] = [];
   readonly #writers: H[] = [];
+  /** The holder whose key locks have not entered the table. */
+  #listing: H | undefined = undefined;
 
   constructor(private readonly context: Pick<ProtocolContext, "defer">) {}
 
   get size(): number {
+    this.#enterListed();
     return this.#spaces.reduce((sum, locks) => sum + (locks ? locks.keys.size + locks.ranges.length : 0), 0);
   }
 
@@ -67,6 +76,7 @@ export class LockTable<H extends Holder> {
   /** The others who have written the key, or anywhere in the range. */
   writers(asker: Holder | undefined, space: Space, target: Target): readonly H[] {
     if (typeof target !== "object") return this.#holders(asker, space, target, WRITE);
+    if (asker !== this.#listing) this.#enterListed();
     return this.#writers.filter((writer) => writer !== asker && hasWrittenIn(writer, space, target));
   }
 
@@ -86,22 +96,24 @@ export class LockTable<H extends Holder> {
 
   lock(holder: H, space: Space, target: Target, mode: Mode): void {
     if (typeof target === "object") return this.#lockRange(holder, space, target);
-    const { keys } = this.#locksOf(space);
-    const first = keys.get(target);
-    let lock = first;
-    while (lock && lock.holder !== holder) lock = lock.next;
-    if (!lock) {
-      keys.set(target, (lock = { holder, space, key: target, modes: 0, next: first }));
-      holder.keyLocks.push(lock);
+    const { keyLocks } = holder;
+    if (holder !== this.#listing || keyLocks.length === LISTED_KEYS_MAX) this.#enterListed();
+    if (keyLocks.length === 0) this.#listing = holder;
+    if (!this.#listing) return this.#enter(holder, space, target, mode);
+    for (let at = keyLocks.length - 1; at >= 0 && at >= keyLocks.length - LISTED_KEYS_SEARCHED; at--) {
+      const lock = keyLocks[at]!;
+      if (lock.key === target && lock.space === space) return void (lock.modes |= mode);
     }
-    lock.modes |= mode;
-    if (mode === WRITE && holder.writerAt < 0) holder.writerAt = this.#writers.push(holder) - 1;
-    if (holder.keyLocks.length > EXACT_KEYS_MAX) widenSpans(holder, holder.spans ? [lock] : holder.keyLocks);
+    keyLocks.push({ holder, space, key: target, modes: mode, next: undefined });
   }
 
   release(holder: H): void {
     if (holder.released) return;
     holder.released = true;
+    if (holder === this.#listing) {
+      this.#listing = undefined;
+      holder.keyLocks.length = 0;
+    }
     if (holder.writerAt >= 0) {
       const last = this.#writers.pop()!;
       if (last !== holder) this.#writers[(last.writerAt = holder.writerAt)] = last;
@@ -109,7 +121,29 @@ export class LockTable<H extends Holder> {
     if (this.#sweep(holder)) this.context.defer(() => this.#sweep(holder));
   }
 
+  #enterListed(): void {
+    const holder = this.#listing;
+    if (!holder) return;
+    this.#listing = undefined;
+    for (const { space, key, modes } of holder.keyLocks.splice(0)) this.#enter(holder, space, key, modes);
+  }
+
+  #enter(holder: H, space: Space, key: Key, modes: number): void {
+    const { keys } = this.#locksOf(space);
+    const first = keys.get(key);
+    let lock = first;
+    while (lock && lock.holder !== holder) lock = lock.next;
+    if (!lock) {
+      keys.set(key, (lock = { holder, space, key, modes: 0, next: first }));
+      holder.keyLocks.push(lock);
+    }
+    lock.modes |= modes;
+    if (modes & WRITE && holder.writerAt < 0) holder.writerAt = this.#writers.push(holder) - 1;
+    if (holder.keyLocks.length > EXACT_KEYS_MAX) widenSpans(holder, holder.spans ? [lock] : holder.keyLocks);
+  }
+
   #holders(asker: Holder | undefined, space: Space, key: Key, modes: number): readonly H[] {
+    if (asker !== this.#listing) this.#enterListed();
     const { keys, ranges } = this.#locksOf(space);
     let found: H[] | undefined;
     for (let lock = keys.get(key); lock; lock = lock.next) {

@@ -5,14 +5,17 @@ import { ABORTED, StepFailures, StepPromise } from "../../proto/step-promise.js"
 import type { TxCall } from "../../proto/tx.js";
 import { type Claim, type Contender, UNGUARDED } from "../concurrency/protocol.js";
 import type { Urgency } from "../scheduler/urgency.js";
+import { planScan } from "../storage/ranges.js";
+import type { PartialCells } from "../storage/schema.js";
 import type { Snapshot } from "../storage/store.js";
 import { LATEST, type StoredTable } from "../storage/table.js";
 import type { Alteration } from "./alteration.js";
 import { type Core, storageFailed } from "./core.js";
 import { Freshness } from "./freshness.js";
-import { planStep } from "./operations.js";
+import { actOnRow, operandCells, type RowOperation } from "./operations.js";
 import { queryOfBody } from "./query.js";
 import type { Rights } from "./rights.js";
+import { scan } from "./scan.js";
 import type { Staging } from "./staging.js";
 import { BLOCKED, PAUSED, type Step, stepThrough } from "./step.js";
 import type { Transaction } from "./transaction.js";
@@ -34,6 +37,9 @@ export class Attempt implements Contender {
   readonly #transaction: Transaction;
   readonly #snapshot: Snapshot | undefined;
   readonly #tables: StoredTable[] = [];
+  /** One operation after another is on the same table, which needs no second look. */
+  #lastTable: StoredTable | undefined = undefined;
+  #lastWritable = false;
   #bodyDone = false;
   #first: Waiting | undefined;
   #last: Waiting | undefined;
@@ -106,25 +112,31 @@ export class Attempt implements Contender {
     if (operation === "protect") return () => this.workspace.guard.protect?.();
     if (operation === "query") return stepThrough(queryOfBody(this, tableRef, first));
     const table = this.table(tableName(tableRef), operation !== "get" && operation !== "scan");
-    return planStep(this.workspace, this.core.limits, operation, table, first, second);
+    if (operation === "scan")
+      return stepThrough(scan(this.workspace, table, planScan(table.schema, first), this.core.limits));
+    return this.#rowStep(operation, table, operandCells(table.schema, operation, first, second));
   }
 
   /** The way to every table. From here on, the attempt restarts if the table is altered. */
   table(name: string, writing: boolean): StoredTable {
     const { store, log } = this.core;
     if (writing) this.rights?.require("write", "a write");
+    if (writing && log.failed) this.#lastTable = undefined;
+    if (this.#lastTable?.schema.name === name && (this.#lastWritable || !writing)) return this.#lastTable;
     this.workspace.noteSeen(store.changedAt);
     const table = store.table(name);
     this.#transaction.work.access.check(table, writing);
     if (writing && log.failed) throw storageFailed();
-    if (this.#tables.includes(table)) return table;
-    if (table.changedAt > this.workspace.asOf) {
-      if (log.failed) throw storageFailed();
-      if (!this.ended) this.restart();
-      throw ABORTED;
+    if (!this.#tables.includes(table)) {
+      if (table.changedAt > this.workspace.asOf) {
+        if (log.failed) throw storageFailed();
+        if (!this.ended) this.restart();
+        throw ABORTED;
+      }
+      this.#tables.push(table);
     }
-    this.#tables.push(table);
-    return table;
+    this.#lastWritable = writing;
+    return (this.#lastTable = table);
   }
 
   /** Whether it has to restart, now that a schema change or an import has committed. */
@@ -137,6 +149,9 @@ export class Attempt implements Contender {
   }
 
   perform(operation: TxCall, tableRef: unknown, first: unknown, second?: unknown): Promise<unknown> {
+    if (operation !== "scan" && operation !== "query" && operation !== "protect") {
+      return this.#performOnRow(operation, tableRef, first, second);
+    }
     let step: Step;
     try {
       step = this.plan(operation, tableRef, first, second);
@@ -155,11 +170,7 @@ export class Attempt implements Contender {
     } catch (error) {
       return this.#fail(new StepPromise(), error);
     }
-    if (result !== BLOCKED && result !== PAUSED) return Promise.resolve(result);
-    if (this.ended) return this.#refuse();
-    const promise = new StepPromise();
-    this.#enqueue(step, promise, result);
-    return promise;
+    return result !== BLOCKED && result !== PAUSED ? Promise.resolve(result) : this.#postpone(step, result);
   }
 
   /** The body has returned. This step comes after any that it left unfinished, and ends the transaction. */
@@ -204,12 +215,54 @@ export class Attempt implements Contender {
     this.#first = this.#last = undefined;
   }
 
+  /** Like {@link submit} of its {@link plan}, but the step is made only if it has to wait, which few do. */
+  #performOnRow(operation: RowOperation, tableRef: unknown, first: unknown, second: unknown): Promise<unknown> {
+    let table: StoredTable;
+    let cells: PartialCells;
+    try {
+      table = this.table(tableName(tableRef), operation !== "get");
+      cells = operandCells(table.schema, operation, first, second);
+    } catch (error) {
+      return this.#isOpen() ? this.#fail(new StepPromise(), error) : this.#refuse();
+    }
+    if (!this.#isOpen()) return this.#refuse();
+    let result: unknown = PAUSED;
+    try {
+      if (this.#mayRunNow()) result = actOnRow(this.workspace, operation, table, cells);
+    } catch (error) {
+      return this.#fail(new StepPromise(), this.#vetted(error));
+    }
+    if (result !== BLOCKED && result !== PAUSED) return Promise.resolve(result);
+    return this.#postpone(this.#rowStep(operation, table, cells), result);
+  }
+
+  #rowStep(operation: RowOperation, table: StoredTable, cells: PartialCells): Step {
+    return () => actOnRow(this.workspace, operation, table, cells);
+  }
+
+  #postpone(step: Step, halt: unknown): StepPromise {
+    if (this.ended) return this.#refuse();
+    const promise = new StepPromise();
+    this.#enqueue(step, promise, halt);
+    return promise;
+  }
+
+  #mayRunNow(): boolean {
+    return !this.#first && this.core.scheduler.mayContinue(this.#transaction);
+  }
+
+  /** A step throws a DueError for the user's mistakes, so anything else is a bug. */
+  #vetted(error: unknown): unknown {
+    if (!(error instanceof DueError)) this.core.onBug(error);
+    return error;
+  }
+
   #isOpen(): boolean {
     return !this.ended && !this.#bodyDone;
   }
 
   #tryNow(step: Step): unknown {
-    return !this.#first && this.core.scheduler.mayContinue(this.#transaction) ? this.#advance(step) : PAUSED;
+    return this.#mayRunNow() ? this.#advance(step) : PAUSED;
   }
 
   #advance(step: Step): unknown {
@@ -218,8 +271,7 @@ export class Attempt implements Contender {
       while (result === PAUSED && this.core.scheduler.mayContinue(this.#transaction)) result = step();
       return result;
     } catch (error) {
-      if (!(error instanceof DueError)) this.core.onBug(error);
-      throw error;
+      throw this.#vetted(error);
     }
   }
 

@@ -29,7 +29,7 @@ export class Freshness {
 
   /** If not, nothing else here need be asked about the table. */
   applies(table: StoredTable): boolean {
-    return this.flags || this.#ageMaxMs(table) < Infinity;
+    return this.flags || table.schema.validForMs < Infinity || (this.rules.maxAgeMs ?? Infinity) < Infinity;
   }
 
   /** From the row's sample time if it has one, and else from its last write. Without `writtenAtMs` that is now. */

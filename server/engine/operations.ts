@@ -1,48 +1,52 @@
-// Turns each `tx` operation into a step. Arguments are checked and copied here, at the call, not when the step runs.
+// The `tx` operations on one row. Their arguments are checked and copied at the call, and not when the step runs.
 import type { Operation } from "../../proto/tx.js";
+import type { Cell } from "../storage/cells.js";
 import type { IndexKey } from "../storage/keys.js";
-import { planScan } from "../storage/ranges.js";
+import type { PartialCells, TableSchema } from "../storage/schema.js";
 import type { StoredTable } from "../storage/table.js";
-import type { Limits } from "./limits.js";
-import { scan } from "./scan.js";
-import { BLOCKED, type Step, stepThrough } from "./step.js";
+import { BLOCKED } from "./step.js";
 import type { Workspace } from "./workspace.js";
 
-export function planStep(
-  workspace: Workspace,
-  limits: Limits,
-  operation: Operation,
-  table: StoredTable,
+export type RowOperation = Exclude<Operation, "scan">;
+
+/** The row, or else its key with any changes. */
+export function operandCells(
+  schema: TableSchema,
+  operation: RowOperation,
   first: unknown,
   second: unknown,
-): Step {
-  const { schema } = table;
-  if (operation === "scan") return stepThrough(scan(workspace, table, planScan(schema, first), limits));
-  if (operation === "insert" || operation === "put") {
-    const row = schema.fromRow(first);
-    const key = schema.primary.keyOf(row);
-    return operation === "put" ? () => workspace.put(table, key, row) : () => workspace.insert(table, key, row);
-  }
+): PartialCells {
+  if (operation === "insert" || operation === "put") return schema.fromRow(first);
   const cells = schema.fromKey(first);
-  const key = schema.primary.keyOf(cells);
-  const aged = workspace.freshness.applies(table);
+  if (operation === "update") schema.addChanges(cells, schema.primary.keyOf(cells), second);
+  return cells;
+}
+
+/** One step. */
+export function actOnRow(
+  workspace: Workspace,
+  operation: RowOperation,
+  table: StoredTable,
+  cells: PartialCells,
+): unknown {
+  const key = table.schema.primary.keyOf(cells);
   switch (operation) {
-    case "get":
-      if (aged) return () => getFresh(workspace, table, key);
-      return () => {
-        const found = workspace.get(table, key);
-        return found && found !== BLOCKED ? schema.toRow(found) : found;
-      };
-    case "update":
-      schema.addChanges(cells, key, second);
-      if (!aged) return () => workspace.update(table, key, cells);
+    case "get": {
+      if (workspace.freshness.applies(table)) return getFresh(workspace, table, key);
+      const found = workspace.get(table, key);
+      return found && found !== BLOCKED ? table.schema.toRow(found) : found;
+    }
+    case "update": {
       // A stale row counts as read, or the columns that the update leaves alone would pass for fresh.
-      return () => {
-        const found = getFresh(workspace, table, key);
-        return found === BLOCKED ? found : found !== undefined && workspace.update(table, key, cells);
-      };
+      const found = !workspace.freshness.applies(table) || getFresh(workspace, table, key);
+      return found === BLOCKED ? found : found !== undefined && workspace.update(table, key, cells);
+    }
+    case "insert":
+      return workspace.insert(table, key, cells as Cell[]);
+    case "put":
+      return workspace.put(table, key, cells as Cell[]);
     case "delete":
-      return () => workspace.delete(table, key, cells);
+      return workspace.delete(table, key, cells);
   }
 }
 

@@ -16,7 +16,16 @@ import { toFailure } from "./failure.js";
 import type { AgeRules } from "./freshness.js";
 import type { Rights } from "./rights.js";
 import { Staging, STAGING_WEIGHT } from "./staging.js";
-import { BLOCKED, encodeResult, type Routine, stepThrough } from "./step.js";
+import {
+  BLOCKED,
+  complete,
+  encodeResult,
+  encodeSmallResult,
+  PAUSED,
+  type Routine,
+  type Step,
+  stepThrough,
+} from "./step.js";
 
 /** What to run. */
 export interface Work extends JobKind {
@@ -92,7 +101,7 @@ export class Transaction extends Job {
     void result.then(
       (value) => {
         openBodies[tag]!--;
-        if (!attempt.ended) attempt.conclude(stepThrough(this.#commit(attempt, value)));
+        if (!attempt.ended) attempt.conclude(this.#lastStep(attempt, value));
         this.core.scheduler.proceed();
       },
       (error: unknown) => {
@@ -155,22 +164,38 @@ export class Transaction extends Job {
     this.#attempt?.workspace.guard.onDemoted?.();
   }
 
-  *#commit(attempt: Attempt, result: unknown): Routine<void> {
+  /** Most results and write sets are small, and to them a generator would be a good part of the whole cost. */
+  #lastStep(attempt: Attempt, result: unknown): Step {
+    let value: Uint8Array | undefined;
+    let inSlices: Step | undefined;
+    return () => {
+      if (!value && !inSlices) {
+        const failure = attempt.unobservedFailure;
+        if (failure) throw toFailure(failure.error);
+        value = result instanceof Encoded ? result.bytes : encodeSmallResult(result, this.core.limits.resultBytes);
+        if (!value || attempt.workspace.writeSet.weight > STAGING_WEIGHT) {
+          inSlices = stepThrough(this.#commitInSlices(attempt, result, value));
+        }
+      }
+      return inSlices ? inSlices() : this.#commit(attempt, result, value!);
+    };
+  }
+
+  *#commitInSlices(attempt: Attempt, result: unknown, encoded: Uint8Array | undefined): Routine<unknown> {
+    const value = encoded ?? (yield* encodeResult(result, this.core.limits.resultBytes));
+    const { weight, writes } = attempt.workspace.writeSet;
+    if (weight > STAGING_WEIGHT) yield* (attempt.staging = new Staging(this.core)).prepare(writes);
+    return yield* complete(() => this.#commit(attempt, result, value));
+  }
+
+  #commit(attempt: Attempt, result: unknown, value: Uint8Array): typeof BLOCKED | typeof PAUSED | undefined {
     const { core, caller } = this;
     const { guard, writeSet, newestSeen, freshness } = attempt.workspace;
     const { alteration } = attempt;
-    const failure = attempt.unobservedFailure;
-    if (failure) throw toFailure(failure.error);
-    const value = result instanceof Encoded ? result.bytes : yield* encodeResult(result, core.limits.resultBytes);
-    if (writeSet.weight > STAGING_WEIGHT) yield* (attempt.staging = new Staging(core)).prepare(writeSet.writes);
-
     // Nothing may come between the protocol's consent, the last look at the clock and the commit point.
-    for (;;) {
-      if (alteration && !alteration.isSettled()) yield;
-      else if (!guard.mayCommit()) yield BLOCKED;
-      else if (core.scheduler.isOverdue(this)) yield;
-      else break;
-    }
+    if (alteration && !alteration.isSettled()) return PAUSED;
+    if (!guard.mayCommit()) return BLOCKED;
+    if (core.scheduler.isOverdue(this)) return PAUSED;
     freshness.check();
     const row = caller.outcomeRow?.(value);
     // At the limit on memory, what frees some must still be able to record its outcome.
@@ -187,6 +212,7 @@ export class Transaction extends Job {
     core.scheduler.finish(this);
     const status = result instanceof Encoded ? result.status : "committed";
     this.#answerAfter(commit ?? newestSeen, { status, value, receipt: receipt !== undefined }, wrote);
+    return undefined;
   }
 
   /**

@@ -33,7 +33,7 @@ export class Workspace {
     if (own && own.kind !== "update") return own.kind === "put" ? (own.cells as Cell[]) : undefined;
     if (!own && !this.guard.read(spaceOf(table, 0), key)) return BLOCKED;
     const slot = table.find(key);
-    const cells = slot === NOT_FOUND ? undefined : this.committedAt(table, slot);
+    const cells = slot === NOT_FOUND ? undefined : table.cellsAt(slot, this.#see(table, slot), key);
     return own && cells ? withChanges(cells, own.cells) : cells;
   }
 

@@ -33,7 +33,7 @@ export class Scheduler {
   readonly #policy: (typeof POLICIES)[SchedulerName];
   readonly #queue = new ReadyQueue();
   readonly #fence = new TimeFence(this.#queue);
-  readonly #live = new Heap<Job>((a, b) => a.expiresAtUs < b.expiresAtUs);
+  readonly #live = new Heap<Job>();
   readonly #chores: Chore[] = [];
   readonly #output = new OutputBatch();
   #arrivals = 0;
@@ -87,7 +87,7 @@ export class Scheduler {
       return;
     }
     job.expiresAtUs = Math.min(deadlineAtUs, this.#endOfLifeUs(job));
-    this.#live.push(job);
+    this.#live.push(job, job.expiresAtUs);
     this.#move(job, "ready", nowUs);
   }
 
@@ -232,7 +232,7 @@ export class Scheduler {
     this.#live.remove(job);
     job.urgency = job.rank = demoted(job.urgency);
     job.expiresAtUs = endOfLifeUs;
-    this.#live.push(job);
+    this.#live.push(job, job.expiresAtUs);
     this.#move(job, state, nowUs);
     job.onDemoted();
   }

@@ -60,9 +60,10 @@ export class RowPages {
     this.#headers[slot >> PAGE_SHIFT]![(slot & PAGE_MASK) * this.headerFields + field] = value;
   }
 
-  cells(slot: number): Cell[] {
+  /** Each column read is a cache miss, so the caller may give one cell that it knows. */
+  cells(slot: number, knownAt = -1, known: Cell = null): Cell[] {
     const cells = new Array<Cell>(this.columns.length);
-    for (let i = 0; i < cells.length; i++) cells[i] = this.columns[i]!.get(slot);
+    for (let i = 0; i < cells.length; i++) cells[i] = i === knownAt ? known : this.columns[i]!.get(slot);
     return cells;
   }
 }

@@ -77,6 +77,8 @@ export class StoredTable {
   readonly #vacancies: number[] = [];
   readonly #newest: number[] = [];
   #isKeyColumn: boolean[] = [];
+  /** The column whose cells are the primary keys themselves, or -1. */
+  #numericKeyAt = -1;
   #slotCount = 0;
   #slotsInUse = 0;
   #firstFreeSlot = NOT_FOUND;
@@ -128,6 +130,7 @@ export class StoredTable {
       throw new RangeError(`the rows of ${this.schema.name} do not fit its new definition`);
     for (const rows of [this.#rows, this.#history.rows]) rows.setColumns(schema.columns);
     this.#isKeyColumn = schema.columns.map((column) => column.inKey);
+    this.#numericKeyAt = schema.primary.numeric ? schema.primary.columns[0]!.position : -1;
     const wanted = schema.indexes.slice(1);
     this.#indexes.list = this.#indexes.list.filter((index) => wanted.some((other) => index.isOn(other)));
     this.#indexes.list = wanted.map((index) => finish(this.#build(index)));
@@ -159,11 +162,11 @@ export class StoredTable {
     return this.#signedVersion(slot) > 0;
   }
 
-  /** The row as it stood after commit `asOf`. Its bytes are views, valid until the table next changes. */
-  cellsAt(slot: number, asOf: number): Cell[] | undefined {
+  /** The row as it stood after commit `asOf`. Its bytes are views, valid until the table next changes. Giving its key saves time. */
+  cellsAt(slot: number, asOf: number, key?: IndexKey): Cell[] | undefined {
     const version = this.#signedVersion(slot);
     if (Math.abs(version) > asOf) return this.#history.cellsAsOf(this.#rows.header(slot, OLDER), asOf);
-    return version > 0 ? this.#rows.cells(slot) : undefined;
+    return version > 0 ? this.#rows.cells(slot, key === undefined ? -1 : this.#numericKeyAt, key) : undefined;
   }
 
   /** The newest versions' cells. */
@@ -341,7 +344,9 @@ export class StoredTable {
     for (let position = 0; position < rows.columns.length; position++) {
       // An unchanged cell is borrowed from the newer version, which always outlives the older.
       const replaced = !this.#isKeyColumn[position] && (kind === "delete" || cells[position] !== undefined);
-      history.rows.columns[position]!.copy(oldSlot, rows.columns[position]!, slot, replaced);
+      const column = history.rows.columns[position]!;
+      if (position === this.#numericKeyAt) column.set(oldSlot, cells[position]!);
+      else column.copy(oldSlot, rows.columns[position]!, slot, replaced);
     }
     rows.setHeader(slot, OLDER, entry);
   }

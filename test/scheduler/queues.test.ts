@@ -39,7 +39,7 @@ test("the heap keeps its least item first, whichever are removed", () => {
     const heap = new Heap<(typeof items)[number]>((a, b) => a.costUs < b.costUs);
     for (const { costUs, remove } of steps) {
       if (remove !== null && items.length > 0) heap.remove(items.splice(remove % items.length, 1)[0]);
-      heap.push(items[items.push({ costUs, heapIndex: -1 }) - 1]);
+      heap.push(items[items.push({ costUs, heapIndex: -1 }) - 1], Math.floor(costUs / 10));
       expect(heap.first?.costUs).toBe(Math.min(...items.map((item) => item.costUs)));
     }
   });
