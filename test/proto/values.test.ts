@@ -142,7 +142,7 @@ describe("encoding in steps", () => {
 
   test("stops at the limit in a value that repeats itself 2^60 times", () => {
     const vast = nested(60, (inner) => [inner, inner]);
-    expect(refusal(() => encodeInSteps(vast, 100_000)).message).toBe("it is larger than 100000 bytes");
+    expect(refusal(() => encodeInSteps(vast, 100_000)).message).toBe("it is larger than 100000 bytes (resultBytes)");
   });
 });
 
