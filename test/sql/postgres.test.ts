@@ -1,11 +1,11 @@
-// The same answers as PostgreSQL. `npm run test:sql` runs more rounds of the random statements.
+// The same answers as PostgreSQL. Run by `npm run test:sql`.
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { Random } from "../../loadgen/random.js";
 import { Oracle } from "./oracle.js";
 import { RandomSql } from "./random-sql.js";
 
-const ROUNDS = process.env.MODE === "full" ? 60 : 2;
+const ROUNDS = 60;
 const QUERIES_PER_ROUND = 100;
 
 let oracle: Oracle;
