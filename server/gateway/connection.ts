@@ -2,13 +2,14 @@
 import type { Socket } from "node:net";
 import type { WebSocket } from "ws";
 import { DueError } from "../../proto/errors.js";
-import { FRAME_BYTES_TARGET, toNumber, toWireError, wire, WIRE_VERSION } from "../../proto/messages.js";
+import { toNumber, toWireError, wire, WIRE_VERSION } from "../../proto/messages.js";
 import type { Engine } from "../engine/engine.js";
 import { Session } from "../engine/session.js";
 import type { Monitor } from "../monitor/monitor.js";
 import type { Scraper } from "../monitor/scraper.js";
 import { decodeFrame } from "./decode-frame.js";
 import type { Door } from "./door.js";
+import { Inbox, type Reading } from "./inbox.js";
 import { Outbox } from "./outbox.js";
 import type { RefusalLog } from "./refusal-log.js";
 
@@ -16,6 +17,7 @@ import type { RefusalLog } from "./refusal-log.js";
 export const BEATS_OF_SILENCE = 3;
 /** Someone who has yet to show a token cannot make the server gather a large frame. */
 const STRANGER_BYTES_MAX = 65_536;
+const MESSAGES_PER_STEP = 64;
 const CloseCode = { goingAway: 1001, protocolError: 1002 } as const;
 
 /** What the handshake says of the server's settings. */
@@ -41,7 +43,6 @@ export class Connection {
   #session: Session | undefined;
   #saidGoodbye = false;
   #silentBeats = 0;
-  #bytesSinceYield = 0;
 
   constructor(
     private readonly socket: WebSocket,
@@ -57,7 +58,8 @@ export class Connection {
       () => setImmediate(() => this.#session || this.#drop("it sent no hello")),
       handshakeMs,
     );
-    socket.on("message", (data, binary) => this.#onMessage(data as Buffer, binary));
+    const inbox = new Inbox(socket, core.clock);
+    socket.on("message", (data: Buffer, binary) => inbox.add(this.#read(data, binary), data.length));
     socket.on("pong", () => this.#onAlive());
     socket.on("ping", () => this.#outbox.checkUnread());
     socket.on("error", (error) => this.#report(error.message));
@@ -106,40 +108,35 @@ export class Connection {
     this.#silentBeats = 0;
   }
 
-  #onMessage(data: Buffer, binary: boolean): void {
-    if (this.socket.readyState !== this.socket.OPEN) return;
+  /** What is still unread when the socket closes is as if it had never arrived. */
+  *#read(data: Buffer, binary: boolean): Reading {
     try {
-      this.#onFrame(decodeFrame(data, binary));
+      if (!this.#isOpen()) return;
+      const frame = decodeFrame(data, binary);
+      if (!frame.hello === !this.#session) {
+        throw new DueError("protocol_error", "the first frame, and no other, must have a hello");
+      }
+      const session = (this.#session ??= this.#greet(frame.hello!));
+      for (let next = 0; (next = passOn(frame, next, session)) > 0;) {
+        this.#onAlive();
+        yield;
+        if (!this.#isOpen()) return;
+      }
+      if (frame.settled.length > 0) session.settle(frame.settled.map(toNumber));
+      if (frame.ping !== null) this.#outbox.send({ pong: frame.ping });
+      if (frame.goodbye) this.#saidGoodbye = true;
+      this.#onAlive();
     } catch (error) {
       if (!(error instanceof DueError)) return this.site.engine.core.onBug(error);
       this.#outbox.send({ fatal: toWireError(error) });
       this.#report(error.message);
       this.socket.close(CloseCode.protocolError);
       this.cancelAll();
-      return;
     }
-    this.#onAlive();
-    // Left alone, the event loop would read megabytes from one flooding socket before it ran anything.
-    if ((this.#bytesSinceYield += data.length) < FRAME_BYTES_TARGET || this.socket.isPaused) return;
-    this.socket.pause();
-    this.site.engine.core.clock.nextTurn(() => {
-      this.#bytesSinceYield = 0;
-      this.socket.resume();
-    });
   }
 
-  #onFrame(frame: wire.ClientFrame): void {
-    if (!frame.hello === !this.#session) {
-      throw new DueError("protocol_error", "the first frame, and no other, must have a hello");
-    }
-    const session = (this.#session ??= this.#greet(frame.hello!));
-    for (const request of frame.requests) session.submit(request);
-    for (const step of frame.steps) session.step(step);
-    for (const request of frame.cancels) session.cancel(toNumber(request));
-    for (const inquiry of frame.inquiries) session.inquire(inquiry);
-    if (frame.settled.length > 0) session.settle(frame.settled.map(toNumber));
-    if (frame.ping !== null) this.#outbox.send({ pong: frame.ping });
-    if (frame.goodbye) this.#saidGoodbye = true;
+  #isOpen(): boolean {
+    return this.socket.readyState === this.socket.OPEN;
   }
 
   #greet({ version, keepReceipts, token }: wire.Hello.$Properties): Session {
@@ -161,11 +158,24 @@ export class Connection {
   }
 
   #drop(why: string): void {
-    if (this.socket.readyState === this.socket.OPEN) this.#report(why);
+    if (this.#isOpen()) this.#report(why);
     this.socket.terminate();
   }
 
   #report(why: string): void {
     this.site.refusals.report(this.peer, `closed a connection: ${why}`);
   }
+}
+
+/** Passes on a few of a frame's messages, in order from the one at `from`. Gives where to go on, or zero at the end. */
+function passOn({ requests, steps, cancels, inquiries }: wire.ClientFrame, from: number, session: Session): number {
+  for (let next = from; next < from + MESSAGES_PER_STEP; next++) {
+    let at = next;
+    if (at < requests.length) session.submit(requests[at]!);
+    else if ((at -= requests.length) < steps.length) session.step(steps[at]!);
+    else if ((at -= steps.length) < cancels.length) session.cancel(toNumber(cancels[at]!));
+    else if ((at -= cancels.length) < inquiries.length) session.inquire(inquiries[at]!);
+    else return 0;
+  }
+  return from + MESSAGES_PER_STEP;
 }

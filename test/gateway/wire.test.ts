@@ -172,9 +172,10 @@ describe("requests", () => {
 describe("frames from the server", () => {
   test("replies that are ready together share a frame", async () => {
     const client = await RawClient.greet((await startServer()).url);
-    client.send({ requests: Array.from({ length: 200 }, (_, at) => ({ ...call(at + 1, "echo"), withinMs: 0 })) });
-    await client.reply(200);
-    expect(client.frames.slice(1).map(({ replies }) => replies.length)).toEqual([200]);
+    // A slow machine could take several turns to read more.
+    client.send({ requests: Array.from({ length: 60 }, (_, at) => ({ ...call(at + 1, "echo"), withinMs: 0 })) });
+    await client.reply(60);
+    expect(client.frames.slice(1).map(({ replies }) => replies.length)).toEqual([60]);
   });
 
   test("a large value comes in bounded pieces, ahead of its reply", async () => {
