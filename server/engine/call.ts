@@ -6,6 +6,7 @@ import type { Share } from "../scheduler/job.js";
 import type { Write } from "../storage/table.js";
 import { LABELS } from "./counting/labels.js";
 import type { Engine } from "./engine.js";
+import type { IdleWatch } from "./idle-watch.js";
 import type { ReceiptBook } from "./receipts.js";
 import type { Rights } from "./rights.js";
 import { type Caller, Transaction, type Work } from "./transaction.js";
@@ -24,6 +25,9 @@ export class Call implements Caller {
   /** Its steps that have no answer yet, and what they take of the connection's allowance. */
   steps = 0;
   stepBytes = 0;
+  /** What it takes of that allowance itself. */
+  bytes = 0;
+  idleWatch: IdleWatch | undefined = undefined;
   readonly share: Share;
   #transaction: Transaction | undefined = undefined;
   #cancelledWith: Verdict | undefined = undefined;

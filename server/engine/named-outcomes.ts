@@ -5,6 +5,7 @@
 // it expires. The filter can only err toward `outcome_expired`, and never toward a false `cancelled`.
 import { createHash } from "node:crypto";
 import { ChurnMap } from "../../proto/churn-map.js";
+import { DueError } from "../../proto/errors.js";
 import type { Verdict } from "../../proto/outcomes.js";
 import type { Cell } from "../storage/cells.js";
 import { AFTER_ALL, successor } from "../storage/keys.js";
@@ -20,6 +21,8 @@ import { unscoped } from "./rights.js";
 const FILTER_BLOCKS = 2 ** 17;
 const FILTER_BLOCK_BYTES = 64;
 const EXPIRIES_PER_CHORE = 8;
+/** Doubts can be ended though memory is full, until the outcomes themselves take this part of it. */
+const RESERVED_PART = 1 / 16;
 
 /** The hidden table of each task's last cycle. See tasks/cycle-ledger.ts. */
 export const CYCLES_TABLE_ID = 3;
@@ -109,6 +112,7 @@ export class NamedOutcomes {
       if (!recent && this.#mark(id).wasSet)
         return finish({ status: "failed", error: this.window.expired(unscoped(id)) });
       if (this.core.log.failed) return finish({ status: "failed", error: storageFailed() });
+      if (!this.#hasRoomForBar()) return finish({ status: "failed", error: noRoomForBar(id) });
       this.core.log.whenDurable(publish(this.core, [this.row(id, null)]), (durable) => {
         finish(durable ? { status: "cancelled" } : { status: "failed", error: storageFailed() });
       });
@@ -136,6 +140,13 @@ export class NamedOutcomes {
     return true;
   };
 
+  #hasRoomForBar(): boolean {
+    const { outcomes } = this.tables;
+    const { memoryBytes } = this.core.limits;
+    if (outcomes.hasFreeSlot || outcomes.bytesHeld < memoryBytes * RESERVED_PART) return true;
+    return this.core.store.bytesHeld < memoryBytes;
+  }
+
   #extreme(end: "oldest" | "newest"): OutcomeRow | undefined {
     const { outcomes } = this.tables;
     const range = { low: successor(this.#expiredUpTo), high: AFTER_ALL };
@@ -158,6 +169,11 @@ export class NamedOutcomes {
     }
     return { block, bits, wasSet };
   }
+}
+
+function noRoomForBar(id: string): DueError {
+  const why = "there is no room to record that it never will (memoryBytes); ask again later";
+  return new DueError("memory_full", `${unscoped(id)} has not committed, and ${why}`);
 }
 
 export function write(table: StoredTable, kind: Write["kind"], cells: PartialCells): Write {

@@ -25,6 +25,7 @@ import { storageFailed } from "./core.js";
 import { LABELS } from "./counting/labels.js";
 import type { Engine } from "./engine.js";
 import { ExportWork } from "./export-work.js";
+import { IdleWatch } from "./idle-watch.js";
 import { ImportWork } from "./import-work.js";
 import { type ReceiptBook, UNRECORDED_ID_PREFIX } from "./receipts.js";
 import { operationOf, RemoteWork, type StepReplies } from "./remote-work.js";
@@ -92,11 +93,13 @@ export class Session implements CallOwner, StepReplies {
       this.engine.core.counters.offer(LABELS.invalid, PRIORITY_DEFAULT).outcomes.failed++;
       return this.replies.reply(number, { status: "failed", error });
     }
+    call.bytes = bytesOf(request);
     const refusal = this.#refusal(call);
     if (refusal)
       return this.replies.reply(number, call.countRefusal((call.id && this.#firstOutcome(call.id)) || refusal));
     this.#calls.set(number, call);
-    this.#allowance.take(bytesOf(call));
+    this.#allowance.take(call.bytes);
+    if (call.work.ageless) this.#watchIdleness(call);
     if (call.id) this.engine.named.acquire(call.id, () => call.start());
     else call.start();
   }
@@ -104,7 +107,7 @@ export class Session implements CallOwner, StepReplies {
   step(step: wire.Step): void {
     const call = this.#calls.get(toNumber(step.request));
     if (!(call?.work instanceof RemoteWork) || call.isCancelled || !call.work.wants(step)) return;
-    const bytes = bytesOf(step) + step.target.length;
+    const bytes = bytesOf(step);
     // To refuse this step alone would let the rest commit without it.
     if (!this.#allowance.fits(bytes)) return call.cancel({ status: "failed", error: tooMuchInFlight() });
     this.#allowance.take(bytes);
@@ -114,7 +117,9 @@ export class Session implements CallOwner, StepReplies {
   }
 
   stepReply(request: number, attempt: number, step: number, result: Uint8Array | DueError): void {
-    this.#releaseSteps(this.#calls.get(request)!, 1);
+    const call = this.#calls.get(request)!;
+    this.#releaseSteps(call, 1);
+    call.idleWatch?.touch();
     this.replies.stepReply(request, attempt, step, result);
   }
 
@@ -161,7 +166,8 @@ export class Session implements CallOwner, StepReplies {
 
   finish(call: Call, verdict: Verdict): void {
     this.#releaseSteps(call, call.steps);
-    this.#allowance.giveBack(bytesOf(call));
+    this.#allowance.giveBack(call.bytes);
+    call.idleWatch?.stop();
     this.#calls.delete(call.number);
     this.replies.reply(call.number, verdict);
     if (this.#calls.size === 0) this.#onIdle?.();
@@ -275,6 +281,11 @@ export class Session implements CallOwner, StepReplies {
     }
   }
 
+  #watchIdleness(call: Call): void {
+    const fail = (error: DueError): void => call.cancel({ status: "failed", error });
+    call.idleWatch = new IdleWatch(this.engine.core, () => call.steps > 0, fail);
+  }
+
   #lookUp(book: ReceiptBook, request: number, answer: (verdict: Verdict) => void): void {
     const lookUp = (): void => {
       const value = book.values.get(request);
@@ -298,7 +309,7 @@ export class Session implements CallOwner, StepReplies {
     if (this.#barred.size > 0 && this.#barred.delete(call.number)) return { status: "cancelled" };
     if (!this.#accepting) return { status: "rejected", reason: "offline", retryAfterMs: 1_000 };
     const unconfirmed = this.book?.values.size ?? 0;
-    if (this.#allowance.fits(bytesOf(call)) && unconfirmed < this.engine.core.limits.requestsInFlight) return undefined;
+    if (this.#allowance.fits(call.bytes) && unconfirmed < this.engine.core.limits.requestsInFlight) return undefined;
     return { status: "rejected", reason: "overload", retryAfterMs: 100 };
   }
 
@@ -332,8 +343,8 @@ export class Session implements CallOwner, StepReplies {
   }
 }
 
-function bytesOf({ args }: { args: Uint8Array }): number {
-  return MESSAGE_BYTES + args.length;
+function bytesOf({ target, args }: wire.Request | wire.Step): number {
+  return MESSAGE_BYTES + target.length + args.length;
 }
 
 function tooMuchInFlight(): DueError {

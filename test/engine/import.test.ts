@@ -47,8 +47,11 @@ async function expectRows(server: VirtualServer, rows: number) {
 describe.each(Object.entries(PROTOCOLS))("under %s", (_, protocol) => {
   test("an import is past the limits of a transaction, blocks nobody, and appears all at once", async () => {
     const server = await open({ protocol });
-    const { commit } = await startImport(server, rowsFrom(1, 500), rowsFrom(501, 500));
-    await server.pass(5_000);
+    const { client, ticket, commit } = await startImport(server);
+    for (const from of [1, 251, 501, 751]) {
+      client.step(ticket, wire.Action.IMPORT, "", rowsFrom(from, 250));
+      await server.pass(1_250);
+    }
     expect(await server.commit(count)).toBe(1);
     const twice = async (tx: Tx) => [await count(tx), await server.clock.sleep(3_000).then(() => count(tx))];
     const [guarded, snapshot] = [server.run({}, twice), server.run({ reads: [notes] }, twice)];

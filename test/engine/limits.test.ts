@@ -73,6 +73,16 @@ describe("memory", () => {
     expect(growth.map((ticket) => ticket.error?.code)).toEqual(["memory_full", "memory_full"]);
   });
 
+  test("at the limit a doubt can still be ended, but a flood of them cannot take memory without end", async () => {
+    const server = await VirtualServer.start({ tables: [notes], limits: { memoryBytes: 8 * memoryBytes } });
+    for (let rows = 0; !(await server.finish((tx) => fill(tx, 50, 10_000, rows))).error;) rows += 50;
+    const client = await server.connect();
+    const asked = Array.from({ length: 10_000 }, (_, at) => client.inquire(`${at}`.padEnd(250, "x")));
+    await server.pass(100);
+    expect(asked[0].status).toBe("cancelled");
+    expect(asked.at(-1).error).toMatchObject({ code: "memory_full", message: expect.stringContaining("memoryBytes") });
+  });
+
   test("the room that deletes make can be filled again", async () => {
     const { server, rows } = await startFull();
     await server.commit((tx) => tx.query("delete from notes where id < 1000"));
@@ -93,6 +103,15 @@ describe("what is in flight", () => {
     await server.pass(2_000);
     expect(server.engine.inFlight).toMatchObject({ bytes: 0, holders: 0 });
     expect(taken(send(flood, 1))).toBe(1);
+  });
+
+  test("the text of a statement counts as its arguments do", async () => {
+    const server = await VirtualServer.start({ limits: { bytesInFlight: 100_000 } });
+    const client = await server.connect();
+    const tickets = Array.from({ length: 100 }, () => client.query("select 1".padEnd(9_000)));
+    expect(tickets.filter(({ status }) => status === "pending")).toHaveLength(11);
+    await server.pass(2_000);
+    expect(server.engine.inFlight).toMatchObject({ bytes: 0, holders: 0 });
   });
 
   test("a transaction that sends too many steps fails whole", async () => {
@@ -117,5 +136,22 @@ test("a snapshot ends at the limit on a transaction's life, and its old versions
   expect(server.leftovers.oldVersions).toBe(10);
   await server.pass(1_000);
   expect(snapshot.error).toMatchObject({ code: "limit_exceeded", message: expect.stringMatching(/transactionLifeMs/) });
+  expect(server.leftovers).toEqual(NO_LEFTOVERS);
+});
+
+test.each(["IMPORT", "EXPORT", "BACKUP"])("%s outlives that limit only while its client keeps at it", async (name) => {
+  const server = await VirtualServer.start({ tables: [notes], limits: { transactionLifeMs: 1_000 } });
+  await server.commit((tx) => fill(tx, 10));
+  const client = await server.connect();
+  const ticket = client.request({ action: wire.Action[name], target: "notes", withinMs: 1e6 });
+  for (let id = 10; id < 14; id++) {
+    client.step(ticket, wire.Action[name], "", [{ id }]);
+    await server.pass(900);
+  }
+  await server.commit((tx) => fill(tx, 10, 1));
+  expect(ticket.status).toBe("pending");
+  await server.pass(200);
+  expect(ticket.error).toMatchObject({ code: "limit_exceeded", message: expect.stringMatching(/transactionLifeMs/) });
+  expect(await server.rows(notes)).toHaveLength(10);
   expect(server.leftovers).toEqual(NO_LEFTOVERS);
 });
