@@ -46,9 +46,12 @@ describe.each(process.env.PACKAGE_SOURCES?.split(",") ?? ["packed"])("installed 
       .filter((entry) => entry.isFile())
       .map(({ parentPath, name }) => join(parentPath, name).slice(root.length + 1))
       .filter((path) => !path.startsWith("node_modules/"));
-    const built = /^dist\/(client|proto|server|loadgen(?!\/benchmarks))\/.*\.(js|d\.ts|html|css)$/;
+    const built = /^dist\/(client|proto|server|loadgen(?!\/benchmarks))\/.*\.(js|d\.ts)$/;
     expect(files.filter((path) => !built.test(path)).sort()).toEqual([
       "README.md",
+      ...["dashboard.css", "dashboard.js", "icon.svg", "index.html", "licences.txt"].map(
+        (name) => `dist/dashboard/${name}`,
+      ),
       "package.json",
       "proto/value.proto",
       "proto/wire.proto",
@@ -75,7 +78,7 @@ describe.each(process.env.PACKAGE_SOURCES?.split(",") ?? ["packed"])("installed 
   });
 
   test("it runs the load generator", () => {
-    const result = sh("npx duedb-load run smallbank --customers 1000 --rate 200 --duration 1 --within-ms 10000", cwd);
+    const result = sh("npx duedb-load run smallbank --customers 1000 --rate 200 --duration 1 --deadline 10000", cwd);
     expect(result).toMatch(/on time/);
   });
 
