@@ -89,7 +89,10 @@ export class Link {
     const bytes = MESSAGE_BYTES + args.length + 3 * (target.length + id.length);
     const { frameBytesMax } = this.welcome;
     if (bytes <= frameBytesMax) return bytes;
-    throw new DueError("limit_exceeded", `a request of ${bytes} bytes is over the server's limit of ${frameBytesMax}`);
+    throw new DueError(
+      "limit_exceeded",
+      `a request of ${bytes} bytes is over the server's limit of ${frameBytesMax} (frameBytes)`,
+    );
   }
 
   request(request: wire.Request.$Properties, bytes: number): void {

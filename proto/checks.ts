@@ -44,11 +44,11 @@ export function checkAge(what: string, ms: unknown): number {
   throw invalidArgument(what, "a number of milliseconds from 0 up", ms);
 }
 
-export function checkPriority(priority: unknown): number {
+export function checkPriority(priority: unknown, what = "priority"): number {
   if (typeof priority === "number" && Number.isInteger(priority) && priority >= 0 && priority <= PRIORITY_MAX) {
     return priority;
   }
-  throw invalidArgument("priority", `an integer from 0 to ${PRIORITY_MAX}`, priority);
+  throw invalidArgument(what, `an integer from 0 to ${PRIORITY_MAX}`, priority);
 }
 
 export function checkChoice<Choice extends string>(what: string, value: unknown, choices: readonly Choice[]): Choice {

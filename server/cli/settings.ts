@@ -47,7 +47,8 @@ export function limitOption(): Option {
 export function withSettings(command: Command, options: readonly Option[]): Command {
   const config = new Option("--config <file>", "a JSON file of settings, named as in allowOrigins, and of tokens");
   for (const option of [...options, config]) {
-    command.addOption(option.env(PREFIX + option.name().toUpperCase().replaceAll("-", "_")));
+    const variable = PREFIX + option.name().toUpperCase().replaceAll("-", "_");
+    command.addOption(isServiceLink(variable, process.env) ? option : option.env(variable));
   }
   return command.addHelpText(
     "after",
@@ -84,13 +85,17 @@ export function readSettingFile(what: string, path: unknown): Buffer {
 }
 
 function checkVariables(command: Command, env: NodeJS.ProcessEnv): void {
-  const known = [...command.options.map((option) => option.envVar), TOKENS_VARIABLE];
-  // Container systems set DUEDB_SERVICE_HOST, DUEDB_PORT_7400_TCP and the like for a service named duedb.
+  const known = [...command.options.flatMap((option) => option.envVar ?? []), TOKENS_VARIABLE];
   const stranger = Object.keys(env).find(
-    (name) => /^DUEDB_(?!SERVICE_|PORT_\d)/.test(name) && ![...known, ...CLIENT_VARIABLES].includes(name),
+    (name) => name.startsWith(PREFIX) && !isServiceLink(name, env) && ![...known, ...CLIENT_VARIABLES].includes(name),
   );
   if (stranger !== undefined)
     throw new UsageError(`unknown variable ${stranger}; the variables are ${known.join(", ")}`);
+}
+
+/** For a service named duedb, Kubernetes sets DUEDB_SERVICE_HOST, DUEDB_PORT_7400_TCP and even DUEDB_PORT=tcp://…. */
+function isServiceLink(name: string, env: NodeJS.ProcessEnv): boolean {
+  return name === "DUEDB_PORT" ? /^tcp:\/\//.test(env[name] ?? "") : /^DUEDB_(SERVICE_|PORT_\d)/.test(name);
 }
 
 /** The library takes any value of a switch's variable for "on", even "false". */

@@ -59,18 +59,15 @@ export class Door {
   }
 
   /** Why an HTTP request or a WebSocket's opening is refused, if it is. */
-  objection({ origin, host = "", authorization, upgrade }: IncomingHttpHeaders): string | undefined {
-    // A browser gives its Origin with every WebSocket, and no page has a token unless it was handed one.
-    if (
-      origin === undefined ? upgrade !== undefined || this.#isBearer(authorization) : this.#origins.includes(origin)
-    ) {
-      return undefined;
-    }
-    const name = hostNameOf(host) ?? "";
+  objection({ origin, host, authorization, upgrade }: IncomingHttpHeaders): string | undefined {
+    // A browser always gives a Host, and an Origin with every WebSocket. No page has a token unless it was handed one.
+    const isProgram = host === undefined || upgrade !== undefined || this.#isBearer(authorization);
+    if (origin === undefined ? isProgram : this.#origins.includes(origin)) return undefined;
+    const name = hostNameOf(host ?? "") ?? "";
     if (!this.#hosts.includes(name) && isIP(name.replace(/^\[|\]$/g, "")) === 0) {
       return `the host name ${describe(host)} is not allowed; see --allow-host`;
     }
-    if (origin === undefined || origin === originOf(`${this.tls ? "https" : "http"}://${host}`)) return undefined;
+    if (origin === undefined || origin === originOf(`${this.tls ? "https" : "http"}://${host ?? ""}`)) return undefined;
     return `pages from ${describe(origin)} may not connect; see --allow-origin`;
   }
 

@@ -1,6 +1,6 @@
 // The listening port, and the set of connections behind it.
 import { once } from "node:events";
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import { createServer, type IncomingMessage, type Server, ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import { type AddressInfo, isIPv6, type Socket } from "node:net";
 import { WebSocketServer } from "ws";
@@ -65,8 +65,11 @@ export class Gateway {
     // Such as running out of file descriptors, which must not end the connections that there are.
     this.http.on("error", (error) => logger.error({ err: error }, "could not accept a connection"));
     this.http.on("upgrade", (request, stream: Socket, head) => {
+      // Some HTTP clients offer HTTP/2 with every request, and go on without it.
+      if (request.headers.upgrade?.toLowerCase() !== "websocket")
+        return void this.#respond(request, responseOn(stream, request));
       const objection = this.#objectionTo(request);
-      if (objection !== undefined) return refuseUpgrade(stream, objection);
+      if (objection !== undefined) return send(responseOn(stream, request), refusal(403, objection));
       sockets.handleUpgrade(request, stream, head, (socket) => {
         const connection = new Connection(socket, stream, site, peerOf(request));
         this.#connections.add(connection);
@@ -122,9 +125,11 @@ function createHttpServer({ tls }: Door, { handshakeMs, connections }: Limits): 
   return http;
 }
 
-function refuseUpgrade(stream: Socket, why: string): void {
-  const head = "HTTP/1.1 403 Forbidden\r\nContent-Type: text/plain\r\nConnection: close";
-  stream.on("error", () => undefined).end(`${head}\r\n\r\nduedb: ${why}\n`, () => stream.destroy());
+/** Node hands over the bare socket of a request that asks for an upgrade. */
+function responseOn(stream: Socket, request: IncomingMessage): ServerResponse {
+  const response = new ServerResponse(request);
+  response.assignSocket(stream.on("error", () => undefined));
+  return response.on("finish", () => stream.destroySoon());
 }
 
 function peerOf({ socket }: IncomingMessage): string {

@@ -46,8 +46,11 @@ function toRights(token: unknown, procedureNames: readonly string[]): Rights {
   if (!Array.isArray(procedures) || (role === "procedures" && procedures.length === 0)) {
     throw invalid(`${where} needs its procedures, as an array of names`);
   }
+  if (procedures.length > 0 && procedureNames.length === 0) {
+    throw invalid(`${where} names procedures, and the server has none; give it the app`);
+  }
   const names = procedures.map((each) => checkChoice(`each procedure of ${where}`, each, procedureNames));
-  return new Rights(name, role, names, checkPriority(priorityMax));
+  return new Rights(name, role, names, checkPriority(priorityMax, `the priorityMax of ${where}`));
 }
 
 function digestOf(secret: string): Buffer {

@@ -46,6 +46,12 @@ test("a switch's variable that says false is off, and lists part at commas", () 
   });
 });
 
+test("the variables that Kubernetes sets for a service named duedb are not settings", () => {
+  const link = "tcp://127.0.0.1:7400";
+  const variables = { DUEDB_PORT: link, DUEDB_PORT_7400_TCP: link, DUEDB_SERVICE_PORT: "7400" };
+  expect(gather(["--config", configOf({ port: 1 })], variables)).toMatchObject({ port: 1 });
+});
+
 describe("a mistake is an error", () => {
   test.each([
     [["--prot", "1"], {}, /unknown option '--prot'/],

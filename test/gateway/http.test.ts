@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { type IncomingMessage, request, type RequestOptions } from "node:http";
+import { connect } from "node:net";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
 import { withDefaultLimits } from "../../server/engine/limits.js";
@@ -41,6 +42,19 @@ test("every path refuses the origins and host names that a WebSocket is refused 
   expect(await statuses(server, PATHS, { host: "other.example" })).toEqual(all(403));
   expect(await statuses(server, PATHS, { host: "db.example" })).toEqual(all(200));
   expect(await statuses(server, PATHS, { origin: "https://shop.example" })).toEqual(all(200));
+});
+
+test("a client that offers HTTP/2 is answered without it", async () => {
+  const server = await startServer({ tokens: [{ name: "ops", secret: "the-secret-of-ops", role: "read" }] });
+  const headers = { connection: "Upgrade", upgrade: "h2c" };
+  expect(await statuses(server, PATHS, headers)).toEqual([200, 200, 401, 200, 200]);
+  expect(await ask(server, "/readyz", { headers })).toMatchObject({ body: "ok\n" });
+});
+
+test("a load balancer's check, which has no Host, is answered", async () => {
+  const socket = connect(Number(new URL((await startServer()).url).port), "127.0.0.1");
+  socket.write("GET /readyz HTTP/1.0\r\n\r\n");
+  expect(await text(socket)).toMatch(/^HTTP\/1.1 200 /);
 });
 
 test("with tokens, the figures need the role read, and health checks tell no more than a word", async () => {

@@ -117,13 +117,17 @@ describe("tokens", () => {
     expect(await valueOf(db.call("echo", 1))).toBe(1);
   });
 
+  test("a token that names procedures asks for the app, where there is none", async () => {
+    expect((await errorOf(startServer({ app: undefined, tokens }))).message).toContain("give it the app");
+  });
+
   const good = tokens[1];
   test.each([
     [[], "at least one token"],
     [[{ ...good, secret: "too-short" }], "at least 16 characters"],
     [[{ ...good, role: "root" }], 'the role of the token "viewer"'],
     [[{ ...good, prioritymax: 1 }], "prioritymax"],
-    [[{ ...good, priorityMax: 8 }], "priority"],
+    [[{ ...good, priorityMax: 8 }], 'the priorityMax of the token "viewer"'],
     [[{ ...good, role: "procedures" }], "needs its procedures"],
     [[{ ...good, procedures: ["depsit"] }], "depsit"],
     [[good, { ...good, name: "twin" }], "the same secret"],

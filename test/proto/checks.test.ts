@@ -27,7 +27,7 @@ test.each<[string, () => unknown]>([
 
 test("the ends of each range are allowed", () => {
   expect([0, 0.25, checks.DURATION_MS_MAX].map((ms) => checks.checkDuration("it", ms))).toEqual([0, 0.25, 604_800_000]);
-  expect([0, 7].map(checks.checkPriority)).toEqual([0, 7]);
+  expect([0, 7].map((priority) => checks.checkPriority(priority))).toEqual([0, 7]);
   expect(checks.checkOwnId("x".repeat(256))).toHaveLength(256);
   expect(checks.tableNames("reads", ["a", { name: "b" }])).toEqual(["a", "b"]);
 });
