@@ -5,7 +5,9 @@
 // of the tightest slack. It is never held for a timer, for a long job, or for anything less urgent.
 import type { Job } from "./job.js";
 
-const HOLD_US_MAX = 1_500;
+/** At most this, or this part of the time that the job has taken so far, whichever is more. */
+const HOLD_US = 1_500;
+const HOLD_AGE_PART = 1 / 3;
 const HOLD_SLACK_PART = 1 / 16;
 
 export class OutputBatch {
@@ -17,8 +19,9 @@ export class OutputBatch {
     this.#outputs.push(output);
   }
 
-  onFinished({ urgency, timing }: Job, nowUs: number): void {
-    const holdUs = Math.min(HOLD_US_MAX, (timing.deadlineAtUs - nowUs) * HOLD_SLACK_PART);
+  onFinished({ urgency, timing, arrivedAtUs }: Job, nowUs: number): void {
+    const unnoticedUs = Math.max(HOLD_US, (nowUs - arrivedAtUs) * HOLD_AGE_PART);
+    const holdUs = Math.min(unnoticedUs, (timing.deadlineAtUs - nowUs) * HOLD_SLACK_PART);
     this.#level = Math.max(this.#level, urgency.level);
     this.#dueAtUs = Math.min(this.#dueAtUs, nowUs + holdUs);
   }
