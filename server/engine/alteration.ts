@@ -34,7 +34,7 @@ export abstract class Alteration {
   isSettled(): boolean {
     // A large commit's writes that are still on their way were made for the table as it is now.
     for (let done = 0; done < INSTALLS_PER_STEP; done++) {
-      if (!this.table?.backlogs.some((backlog) => backlog.finishOne())) return true;
+      if (!this.table?.backlogs[0]?.finishOne()) return true;
     }
     return false;
   }

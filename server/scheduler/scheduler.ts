@@ -30,6 +30,7 @@ export class Scheduler {
   /** How many jobs are in each of these states. Only the scheduler changes them. */
   readyJobs = 0;
   blockedJobs = 0;
+  lastArrivalUs = -Infinity;
   readonly #policy: (typeof POLICIES)[SchedulerName];
   readonly #queue = new ReadyQueue();
   readonly #fence = new TimeFence(this.#queue);
@@ -78,7 +79,7 @@ export class Scheduler {
       dueAtUs: byDeadline ? deadlineAtUs : 0,
       arrival: this.#arrivals++,
     };
-    job.arrivedAtUs = job.stateSinceUs = nowUs;
+    this.lastArrivalUs = job.arrivedAtUs = job.stateSinceUs = nowUs;
     job.costUs = 0;
     const rejected = this.#isFenced(job) ? this.#fence.admit(job, nowUs) : undefined;
     if (rejected) {

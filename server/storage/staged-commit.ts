@@ -4,6 +4,12 @@
 // from there on, whoever touches one of those slots installs its write first, and the rest follow in the background.
 import type { Backlog, Reservation, StoredTable, Write } from "./table.js";
 
+/**
+ * A write leaves two steps to the background, which has only a small share of a busy thread, and every backlog slows
+ * every reader of its table. So each new write first does more than that for the commits before it.
+ */
+const DUES_PER_WRITE = 3;
+
 class TableBacklog implements Backlog {
   /** The commit's number, or zero while it is unpublished. */
   version = 0;
@@ -32,11 +38,18 @@ class TableBacklog implements Backlog {
       return true;
     }
     const slot = (this.#remaining ??= this.reserved.keys()).next().value;
-    if (slot === undefined) return false;
+    if (slot === undefined) return this.#leaveTable();
     // Asking for the version installs every backlog's write to the slot, oldest first.
     if (this.version > 0) this.table.versionAt(slot);
     else this.#spent.push(this.reserved.get(slot)!.reservation);
     return true;
+  }
+
+  /** Says whether it was still there. */
+  #leaveTable(): boolean {
+    const at = this.table.backlogs.indexOf(this);
+    if (at >= 0) this.table.backlogs.splice(at, 1);
+    return at >= 0;
   }
 }
 
@@ -47,6 +60,7 @@ export class StagedCommit {
   reserve(write: Write): void {
     let backlog = this.#backlogs.find(({ table }) => table === write.table);
     if (!backlog) this.#backlogs.push((backlog = new TableBacklog(write.table)));
+    for (let paid = 0; paid < DUES_PER_WRITE; paid++) write.table.backlogs.at(-1)?.finishOne();
     const reservation = write.table.reserve(write);
     backlog.reserved.set(reservation.slot, { write, reservation });
   }
@@ -64,9 +78,7 @@ export class StagedCommit {
     for (let done = 0; done < count; done++) {
       const backlog = this.#backlogs.at(-1);
       if (!backlog) return false;
-      if (backlog.finishOne()) continue;
-      this.#backlogs.pop();
-      if (backlog.version > 0) backlog.table.backlogs.splice(backlog.table.backlogs.indexOf(backlog), 1);
+      if (!backlog.finishOne()) this.#backlogs.pop();
     }
     return true;
   }

@@ -55,3 +55,27 @@ test("one that is restarted at any point leaves no trace of that attempt", async
   }
   expect([...restarts]).toEqual([1, 0]);
 });
+
+test("a stream of them, with no time to spare, does not pile up behind the background", async () => {
+  const server = await openBank(0);
+  server.clock.tickUs = 1;
+  const { backlogs } = server.engine.core.store.table("accounts");
+  let most = 0;
+  const tickets = Array.from({ length: 60 }, (_, batch) =>
+    server.run({ withinMs: 60_000 }, async (tx) => {
+      most = Math.max(most, backlogs.length);
+      // As on a real clock, an install takes time.
+      for (const backlog of backlogs) slowDown(backlog, server.clock);
+      for (let id = 0; id < 200; id++) await tx.put(accounts, { id: 200 * batch + id, cents: 1 });
+    }),
+  );
+  await server.pass(1_000);
+  expect(new Set(tickets.map(({ status }) => status))).toEqual(new Set(["committed"]));
+  expect(most).toBe(1);
+  expect(await balances(server)).toEqual(Array(12_000).fill(1));
+  expect(server.leftovers).toEqual(NO_LEFTOVERS);
+});
+
+function slowDown(backlog, clock) {
+  backlog.finishOne = () => (clock.spend(2), Object.getPrototypeOf(backlog).finishOne.call(backlog));
+}
