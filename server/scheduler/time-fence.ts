@@ -7,8 +7,12 @@ import { Estimate } from "./estimate.js";
 import { type Job, Share } from "./job.js";
 import type { ReadyQueue } from "./ready-queue.js";
 
-/** A level counts as overloaded for this long after it last had to refuse something. */
+/**
+ * A level counts as overloaded for this long after it last had to refuse something, but only once the queue has not been
+ * empty for a while. What a stall leaves behind drains by itself, and caution would then only refuse more of it.
+ */
 const OVERLOAD_MEMORY_US = 50_000;
+const OVERLOAD_BACKLOG_US = 20_000;
 /**
  * In overload a longer queue completes no more work, and leaves less margin for a slow flush or a stall. So a job may
  * then wait for only part of its slack: a larger part if its client has less than an equal share of the queue.
@@ -45,7 +49,7 @@ export class TimeFence {
     const slackUs = deadlineAtUs - nowUs - this.#bestCaseUs(job, nowUs);
     if (slackUs <= 0 && !soft) return { status: "rejected", reason: "no_chance", retryAfterMs: 0 };
 
-    const overloaded = nowUs < this.#overloadedUntilUs[level]!;
+    const overloaded = this.#isOverloaded(job, nowUs);
     if (soft && this.queue.workUs * this.#stretch > slackUs + SOFT_BACKLOG_US) return this.#refusal(this.queue.workUs);
     if (overloaded || !soft) {
       const roomUs = slackUs - this.#marginUs(job, nowUs);
@@ -89,10 +93,15 @@ export class TimeFence {
     return (kind.predictable ? kind.cost.leastUs(nowUs) : 0) + (mayWrite ? this.replyDelay.leastUs(nowUs) : 0);
   }
 
-  /** How much longer than at best the reply often takes. */
-  #marginUs({ mayWrite }: Job, nowUs: number): number {
+  #isOverloaded({ urgency }: Job, nowUs: number): boolean {
+    return nowUs < this.#overloadedUntilUs[urgency.level]! && nowUs - this.#backlogSinceUs > OVERLOAD_BACKLOG_US;
+  }
+
+  /** How much longer than at best the reply may take. Only in overload is there better work to prefer to a fair chance. */
+  #marginUs(job: Job, nowUs: number): number {
+    const { highUs, typicalUs } = this.replyDelay;
     const leastUs = this.replyDelay.leastUs(nowUs);
-    return mayWrite && leastUs > 0 ? this.replyDelay.highUs - leastUs : 0;
+    return job.mayWrite && leastUs > 0 ? (this.#isOverloaded(job, nowUs) ? highUs : typicalUs) - leastUs : 0;
   }
 
   #slackPart({ share, urgency: { level } }: Job): number {

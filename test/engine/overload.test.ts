@@ -31,7 +31,7 @@ async function open(scheduler?: SchedulerName) {
 }
 
 /** Offers Poisson streams, each from a client of its own. Deadlines count from the planned send. */
-async function offer(streams: Stream[], scheduler?: SchedulerName) {
+async function offer(streams: Stream[], scheduler?: SchedulerName, stallMs = 0) {
   const server = await open(scheduler);
   const random = new Random(1);
   const clients = [];
@@ -49,6 +49,7 @@ async function offer(streams: Stream[], scheduler?: SchedulerName) {
     }
     return requests;
   });
+  if (stallMs > 0) server.after(RUN_MS / 2, () => server.clock.spend(stallMs * 1000));
   await server.pass(RUN_MS + 100);
   return sent.map((requests) => {
     const count = (status: string) => requests.filter(({ ticket }) => ticket.status === status).length;
@@ -58,6 +59,14 @@ async function offer(streams: Stream[], scheduler?: SchedulerName) {
     return { offered: requests.length, onTime, missed: count("missed"), rejected: count("rejected") };
   });
 }
+
+test("below capacity, a stall costs only the requests whose time it has used up", async () => {
+  const [load, stallMs] = [0.8, DEADLINE_MS + 2];
+  const [{ offered, onTime }] = await offer([{ load }], undefined, stallMs);
+  // Those of its first 2 ms are past saving, and those of the next 3 have too little left for the flush and each other.
+  expect(offered - onTime).toBeLessThanOrEqual((load * 5_000) / COST_US);
+  expect(offered - onTime).toBeGreaterThan(0);
+});
 
 test("below capacity nothing is refused", async () => {
   const [{ offered, onTime }] = await offer([{ load: 0.8 }]);
