@@ -23,15 +23,15 @@ const LISTS: Readonly<Record<string, string>> = {
 const PATHS = ["app", "data", "tlsCert", "tlsKey"];
 
 export function listOption(flags: string, description: string): Option {
-  return new Option(flags, `${description}; may be repeated`).argParser((text, earlier: string[] = []) => [
-    ...earlier,
+  return new Option(flags, `${description}; may be repeated`).argParser((text, earlier: string[] | undefined) => [
+    ...(earlier ?? []),
     ...text.split(","),
   ]);
 }
 
 export function limitOption(): Option {
   return new Option("--limit <name=value>", "as in connections=500; may be repeated").argParser(
-    (text, earlier: Settings = {}) => {
+    (text, earlier: Settings | undefined) => {
       const entries = text.split(",").map((pair) => {
         const [name = "", value = ""] = pair.split("=");
         if (LIMIT_NAMES.some((known) => known === name))

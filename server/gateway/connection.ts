@@ -127,12 +127,16 @@ export class Connection {
       if (frame.goodbye) this.#saidGoodbye = true;
       this.#onAlive();
     } catch (error) {
-      if (!(error instanceof DueError)) return this.site.engine.core.onBug(error);
-      this.#outbox.send({ fatal: toWireError(error) });
-      this.#report(error.message);
-      this.socket.close(CloseCode.protocolError);
-      this.cancelAll();
+      if (error instanceof DueError) this.#refuse(error);
+      else this.site.engine.core.onBug(error);
     }
+  }
+
+  #refuse(error: DueError): void {
+    this.#outbox.send({ fatal: toWireError(error) });
+    this.#report(error.message);
+    this.socket.close(CloseCode.protocolError);
+    this.cancelAll();
   }
 
   #isOpen(): boolean {
