@@ -1,4 +1,11 @@
 import { defineConfig } from "vitest/config";
-import usual from "../../vitest.config.js";
 
-export default defineConfig({ test: { ...usual.test, include: ["test/package/*.check.ts"], hookTimeout: 600_000 } });
+export default defineConfig({
+  // The timeouts only end a hang. An install from git builds the whole package.
+  test: {
+    include: ["test/package/*.check.ts"],
+    testTimeout: 120_000,
+    hookTimeout: 600_000,
+    expect: { poll: { timeout: 30_000 } },
+  },
+});

@@ -3,7 +3,7 @@ import { connect, type Database, type QueryResult } from "../../../client/index.
 import { type Modes, startChildServer } from "../../child-server.js";
 import type app from "./accounts-app.js";
 
-export const AMPLE = { withinMs: 120_000 };
+const AMPLE = { withinMs: 120_000 };
 
 /** Uses a server in a process of its own. */
 export async function withServer(modes: Modes, use: (db: Database<typeof app>) => Promise<void>): Promise<void> {
