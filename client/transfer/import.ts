@@ -1,13 +1,14 @@
 import type { Readable } from "node:stream";
 import { isObject } from "../../proto/checks.js";
 import { DueError, messageOf } from "../../proto/errors.js";
+import { cutName, NAME_BYTES_MAX } from "../../proto/names.js";
 import type { Database } from "../database.js";
 import { type Column, columnsOf, createTable, dropIfEmpty, noSuchTable } from "./catalog.js";
 import { counted, errorAt, ToolError } from "./errors.js";
 import { describeSetback, describeStreamSetback } from "./outcomes.js";
 import type { Progress } from "./progress.js";
 import { openReader, type Reader, type ReadOptions } from "./reader.js";
-import { cutName, formatOf, NAME_BYTES_MAX } from "./sheet.js";
+import { formatOf } from "./sheet.js";
 import { Source } from "./source.js";
 
 export interface ImportOptions extends ReadOptions {

@@ -1,6 +1,7 @@
 // Turns a file into rows for a table. It reads the file once to learn all that one row cannot tell (the encoding, the
 // types, the spelling of numbers and dates), and again to give the rows. Nothing is kept of a row after its batch.
 import { describe } from "../../proto/errors.js";
+import { cutName, NAME_BYTES_MAX } from "../../proto/names.js";
 import type { BaseType } from "../../proto/tables.js";
 import type { Column } from "./catalog.js";
 import { ColumnSurvey, type Quoting } from "./column-survey.js";
@@ -9,16 +10,7 @@ import { decode, settleEncoding } from "./encoding.js";
 import { describePlace, errorAt, flag, ToolError } from "./errors.js";
 import { openJsonl } from "./jsonl-sheet.js";
 import { type Binding, type Rows, rowsOf } from "./rows.js";
-import {
-  cutName,
-  type Entry,
-  foldName,
-  type Format,
-  type Heading,
-  NAME_BYTES_MAX,
-  plainName,
-  type Sheet,
-} from "./sheet.js";
+import { type Entry, foldName, type Format, type Heading, plainName, type Sheet } from "./sheet.js";
 import type { Source } from "./source.js";
 import { settleSpellings, type SpellingOptions } from "./spelling.js";
 import { looksLikeData } from "./values.js";
@@ -73,7 +65,9 @@ export async function openReader(
       ? existingColumn(table, survey.heading, label)
       : newColumn(label, options, () => survey.infer(label, quoting, note));
     if (!table && column.name !== label) {
-      note(`${describePlace(survey.heading.place)}: the name is cut to the ${NAME_BYTES_MAX} bytes that SQL keeps`);
+      note(
+        `${describePlace(survey.heading.place)}: the name is cut to the ${NAME_BYTES_MAX} bytes that a name may have`,
+      );
     }
     if (column.type !== "text" && column.type !== "json") survey.checkCurrency(note);
     return [{ position, survey, label, column, type: column.type }];
@@ -168,7 +162,7 @@ function find<Named extends { name: string }>(all: readonly Named[], name: strin
 
 /** A table that was made from such a file has only the start of a long name. */
 function findColumn(table: readonly Column[], name: string): Column | undefined {
-  return find(table, name) ?? table.find((one) => [name, plainName(name)].map(cutName).includes(one.name));
+  return find(table, name) ?? table.find((one) => [name, plainName(name)].some((each) => cutName(each) === one.name));
 }
 
 function givenTypes({ types = [] }: ReadOptions): { name: string; type: BaseType }[] {

@@ -7,9 +7,6 @@ export type Format = (typeof FORMATS)[number];
 /** Twice what one message can carry by default. It keeps a quote that is never closed from filling the memory. */
 export const RECORD_BYTES_MAX = 32 * 2 ** 20;
 
-/** SQL cuts a longer name short, as PostgreSQL does. */
-export const NAME_BYTES_MAX = 63;
-
 export interface Field {
   readonly text: string;
   /** `bare` and `quoted` are CSV's. A JSON `string` is decoded, and any other `json` value is its source. */
@@ -62,9 +59,4 @@ export function plainName(name: string): string {
     .toLowerCase()
     .match(/[\p{L}\p{M}\p{N}_]+/gu);
   return words?.join("_") ?? name;
-}
-
-/** The start of a name that SQL keeps. */
-export function cutName(name: string): string {
-  return name.slice(0, new TextEncoder().encodeInto(name, new Uint8Array(NAME_BYTES_MAX)).read);
 }

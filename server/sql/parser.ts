@@ -1,7 +1,9 @@
 // PostgreSQL's own parser, as WebAssembly. It cannot be interrupted, so a server gives long texts to parser-thread.ts.
 import type { Node, ParseResult } from "libpg-query";
-import { DueError } from "../../proto/errors.js";
+import { describe, DueError } from "../../proto/errors.js";
+import { NAME_BYTES_MAX } from "../../proto/names.js";
 import { limitExceeded, unsupported } from "./errors.js";
+import { findLongName } from "./long-names.js";
 
 /** What the library made of a text. A failure without a position is the parser running out of stack. */
 export type Parsed = ParseResult | { readonly failure: string; readonly position: number | undefined };
@@ -48,6 +50,8 @@ export function statementOf(text: string, parsed: Parsed): Node {
   const [first, second] = parsed.stmts ?? [];
   if (second) throw unsupported("more than one statement in a query");
   if (!first) throw syntaxError("the query holds no statement", text, text.length);
+  const long = findLongName(text);
+  if (long !== undefined) throw limitExceeded(`the name ${describe(long)} has more than ${NAME_BYTES_MAX} bytes`);
   return first.stmt!;
 }
 

@@ -2,6 +2,7 @@
 // definitions to it too, so a rule that is added here could lock users out of their data.
 import { checkName, DURATION_MS_MAX } from "../../proto/checks.js";
 import { describe, DueError, type ErrorCode } from "../../proto/errors.js";
+import { NAME_BYTES_MAX } from "../../proto/names.js";
 import { BASE_TYPES } from "./cells.js";
 import { AGE_FIELDS, INDEXES_MAX, ROW_ID, type TableDefinition } from "./schema.js";
 
@@ -24,6 +25,10 @@ function* faultsOf(definition: TableDefinition): Generator<string, undefined> {
   const where = `table ${describe(checkName("a table's name", name))}`;
   const types = new Map(columns);
   if (name.startsWith("duedb_")) yield `${where}: names that start with duedb_ are kept for the system's own views`;
+  for (const each of [name, ...types.keys()]) {
+    if (Buffer.byteLength(each) > NAME_BYTES_MAX)
+      yield `the name ${describe(each)} has more than ${NAME_BYTES_MAX} bytes`;
+  }
   if (columns.length === 0 || columns.length > COLUMNS_MAX) yield `${where} must have from 1 to ${COLUMNS_MAX} columns`;
   for (const [column, type] of columns) {
     if ([ROW_ID, ...AGE_FIELDS].includes(checkName("a column's name", column))) yield `the name ${column} is reserved`;

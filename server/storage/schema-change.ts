@@ -1,6 +1,7 @@
 // Changes to the catalog, and the definitions that they lead to.
 import { checkName } from "../../proto/checks.js";
 import { describe, DueError } from "../../proto/errors.js";
+import { cutName, NAME_BYTES_MAX } from "../../proto/names.js";
 import type { ColumnType } from "../../proto/tables.js";
 import { checkDefinition } from "./definitions.js";
 import type { TableDefinition } from "./schema.js";
@@ -106,12 +107,13 @@ function tableWithIndex(store: Store, name: string): StoredTable | undefined {
   return store.tables.find(({ schema }) => schema.definition.indexNames?.includes(name));
 }
 
-/** As PostgreSQL would name it. */
+/** Much as PostgreSQL would name it, and short enough for `drop index` to name. */
 function freeIndexName(store: Store, table: string, columns: readonly string[]): string {
-  const stem = `${[table, ...columns].join("_").slice(0, 200).toWellFormed()}_idx`;
-  let name = stem;
-  for (let number = 1; tableWithIndex(store, name); number++) name = `${stem}${number}`;
-  return name;
+  for (let number = 0; ; number++) {
+    const ending = `_idx${number || ""}`;
+    const name = cutName([table, ...columns].join("_"), NAME_BYTES_MAX - ending.length) + ending;
+    if (!tableWithIndex(store, name)) return name;
+  }
 }
 
 function withoutIndex(old: TableDefinition, name: string): TableDefinition {

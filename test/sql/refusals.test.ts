@@ -1,4 +1,5 @@
 import { beforeAll, expect, test } from "vitest";
+import { table } from "../../server/index.js";
 import { VirtualSql } from "./virtual-sql.js";
 
 let db: VirtualSql;
@@ -31,6 +32,7 @@ const UNSUPPORTED = `
   select 1 between symmetric 2 and 0                  | between symmetric
   select 1 < any (select n from t)                    | < any
   select md5('a')                                     | the function "md5"
+  select generate_series(1, 3)                        | generate_series in an expression
   select string_agg('a', ',')                         | the function "string_agg"
   select sum(n order by id) from t                    | order by in an aggregate
   select 'abc'::varchar(2)                            | a length, precision or unit on a type
@@ -104,6 +106,39 @@ test("a parameter or a name never becomes code", async () => {
   expect(await db.rows("select count(*) from t")).toEqual([[1]]);
 });
 
+const LONG = "n".repeat(64);
+
+test.each([
+  `select 1 as ${LONG}`,
+  `select 1 as ${"é".repeat(32)}`,
+  `create table "${"a ".repeat(32)}" (n integer)`,
+  `select 1 as "${'""'.repeat(64)}"`,
+  `select e'\\'', '\\', '\x01' as ${LONG}, ''`,
+  `select e'a'\n '\\'' as ${LONG}, ''`,
+  `select /* /* */ ' */ $a$ $$ ' $a$ as ${LONG}, ''`,
+  `select 1 as a$$, 2 as ${LONG}, 3 as b$$`,
+])("a name that the parser would cut is refused: %j", async (sql) => {
+  expect(await db.error(sql)).toMatch(/^limit_exceeded: the name .* has more than 63 bytes$/);
+});
+
+test.each([`'${LONG}'`, `e'\\' ${LONG}'`, `$a$ $$ ${LONG} $a$`, `1 /* /* */ ${LONG} */`, `1 -- ${LONG}\n`])(
+  "a long word in a string or a comment is no name: %j",
+  async (value) => {
+    expect(await db.rows(`select ${value} as "${'""'.repeat(63)}"`)).toHaveLength(1);
+  },
+);
+
+test("nothing gets a name that SQL cannot reach", async () => {
+  expect(() => table(LONG, { columns: { id: "integer" }, key: ["id"] })).toThrow(/more than 63 bytes/);
+  expect(() => table("t", { columns: { id: "integer", [LONG]: "text" }, key: ["id"] })).toThrow(/more than 63 bytes/);
+  const name = `${"é".repeat(31)}n`;
+  const own = await VirtualSql.start([`create table ${name} (a integer, b integer)`]);
+  for (const column of ["a", "b"]) await own.rows(`create index on ${name} (${column})`);
+  const indexes = (await own.rows("select name from duedb_indexes")).flat();
+  expect(indexes).toEqual([`${"é".repeat(29)}_idx`, `${"é".repeat(29)}_idx1`]);
+  for (const index of indexes) await own.rows(`drop index ${index}`);
+});
+
 test("a parameter is taken exactly, or refused", async () => {
   for (const value of [1.5, "1", 2 ** 53, [1]]) {
     expect(await db.error("select * from t where id = $1", [value])).toMatch(/^invalid_value: \$1 /);
@@ -116,6 +151,7 @@ test("the deliberate differences from PostgreSQL hold", async () => {
   ]);
   expect(await db.rows("select round(2.25::double, 1), upper('ß'), 1.50::text")).toEqual([[2.3, "SS", "1.5"]]);
   expect(await db.rows("select timestamp '2030-01-01 02:00:00.0004+02'")).toEqual([[new Date("2030-01-01T00:00Z")]]);
+  expect(await db.rows("select timestamp '2030-01-01'::text")).toEqual([["2030-01-01 00:00:00+00"]]);
   expect(await db.rows("select 'null'::json is null")).toEqual([[true]]);
   expect(await db.error("select sum(9007199254740991) from generate_series(1, 2)")).toMatch(/integer out of range/);
   expect(await db.error("select id, id from t")).toMatch(/two columns of the result are named "id"/);

@@ -60,6 +60,7 @@ export function applyFunction(binding: Binding, name: string, args: readonly Exp
     );
   }
   if (name === "timezone") throw unsupported("at time zone", "every timestamp is in UTC");
+  if (name === "generate_series") throw unsupported("generate_series in an expression", "select from it");
   const candidates = FUNCTIONS.get(name);
   if (!candidates) throw unsupported(`the function ${describe(name)}`);
   // With text in second place, PostgreSQL's `substring` takes a regular expression.

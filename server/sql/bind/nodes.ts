@@ -90,6 +90,14 @@ const FEATURES: Readonly<Record<string, string>> = {
   withClause: "with (a common table expression)",
 };
 
+/** What to write instead, for those that people try first. */
+const HINTS: Readonly<Record<string, string>> = {
+  TransactionStmt: "each statement is a transaction, and db.transaction holds several",
+  TruncateStmt: "use delete",
+  schemaname: "use the bare name; duedb_tables and duedb_columns describe the tables",
+  typmods: "leave it out, and use round or left where a value has to be cut",
+};
+
 /** Places in the text, which mean nothing. */
 const POSITIONS = new Set(["location", "list_start", "list_end", "rexpr_list_start", "rexpr_list_end"]);
 
@@ -107,13 +115,17 @@ export function only<Fields extends object, Handled extends keyof Fields>(
 ): Pick<Fields, Handled> {
   for (const field of Object.keys({ ...node, ...usual }) as (keyof Fields & string)[]) {
     if (handled.includes(field as Handled) || POSITIONS.has(field) || node[field] === usual[field]) continue;
-    throw unsupported(featureOf(field));
+    throw refusalOf(field);
   }
   return node;
 }
 
 export function refuse(node: Node): never {
-  throw unsupported(featureOf(Object.keys(node)[0]!));
+  throw refusalOf(Object.keys(node)[0]!);
+}
+
+function refusalOf(name: string): Error {
+  return unsupported(featureOf(name), HINTS[name]);
 }
 
 type KindOf<Each> = Each extends unknown ? keyof Each : never;
