@@ -126,6 +126,9 @@ select id from people where team = 1 order by age desc
 select id from people order by team, age, id limit 2
 select id as age from people order by age desc fetch first 2 rows only
 select id from people order by id limit null offset 4
+select count(*) + 1 as n from people limit 1
+select count(*) from people limit 0
+select count(*) from people limit 1 offset 1
 !select id from people limit -1
 !select distinct age from people order by id
 

@@ -65,6 +65,10 @@ describe("estimates", () => {
     expect(sample(sql, coverage).bounds).toEqual([{ x: UNBOUNDED }]);
   });
 
+  test("a limit that cannot drop an aggregate's one row changes nothing", () => {
+    expect(sample("select avg(v) from t limit 100")).toEqual(sample("select avg(v) from t"));
+  });
+
   test("a count that has met nothing is not sure that there is nothing", () => {
     expect(sample("select count(*) from t where v < 0").bounds).toEqual([{ count: { low: 0, high: Infinity } }]);
   });
