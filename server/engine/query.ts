@@ -6,7 +6,7 @@ import { checkParameters, checkSql } from "../../proto/query.js";
 import { invalidSql, limitExceeded, unsupported } from "../sql/errors.js";
 import { execute, type Executed } from "../sql/execute.js";
 import type { TimeLimit } from "../sql/host.js";
-import { parseInThread } from "../sql/parser-thread.js";
+import { type Decoding, parseInThread } from "../sql/parser-thread.js";
 import { parse, type Parsed, statementOf } from "../sql/parser.js";
 import type { Circumstances, Statement } from "../sql/plan.js";
 import type { Cell } from "../storage/cells.js";
@@ -66,7 +66,7 @@ function* prepare(attempt: Attempt, sql: string, parameters: unknown[]): Routine
   };
   let statement = plans.find(sql, circumstances);
   if (statement) for (const { name, writing } of statement.tables) attempt.table(name, writing);
-  else statement = plans.plan(sql, statementOf(sql, yield* parseText(attempt, sql)), circumstances);
+  else statement = yield* plans.plan(sql, statementOf(sql, yield* parseText(attempt, sql)), circumstances);
   if (parameters.length === statement.parameterCount) return statement;
   throw invalidSql(`the statement takes ${statement.parameterCount} parameters, but was given ${parameters.length}`);
 }
@@ -77,17 +77,17 @@ function* parseText(attempt: Attempt, text: string): Routine<Parsed> {
     throw limitExceeded(`a statement may have at most ${sqlBytes} bytes; pass its values as parameters`, "sqlBytes");
   }
   if (text.length <= INLINE_CHARACTERS_MAX) return parse(text);
-  let decode: (() => Parsed) | undefined;
+  let decoding: Decoding | undefined;
   parseInThread({
     text,
     isWanted: () => !attempt.ended,
     onParsed(given) {
-      decode = given;
+      decoding = given;
       attempt.wake();
     },
   });
-  while (!decode) yield BLOCKED;
-  const parsed = decode();
+  while (!decoding) yield BLOCKED;
+  const parsed = yield* decoding();
   yield;
   return parsed;
 }

@@ -31,9 +31,12 @@ export class PlanCache {
   }
 
   /** `tree` is the text as parsed. */
-  plan(text: string, tree: Node, circumstances: Circumstances): Statement {
+  *plan(text: string, tree: Node, circumstances: Circumstances): Generator<undefined, Statement> {
+    const { catalogVersion } = this.store;
+    const statement = yield* bindStatement(tree, circumstances, this.limits);
+    // The catalog may have changed during a pause. If it was one of these tables, the attempt is over anyway.
+    if (catalogVersion !== this.store.catalogVersion) return statement;
     this.#followCatalog();
-    const statement = bindStatement(tree, circumstances, this.limits);
     if (!this.#entries.has(text)) this.#weight += weightOf(text);
     this.#entries.set(text, { statement, used: false });
     // The oldest goes first, unless it has been used again: a stream of one-off texts must not push out the regulars.

@@ -57,6 +57,15 @@ test("a long statement is parsed in a thread, with the same errors", async () =>
   expect([error.code, error.message]).toEqual(["syntax_error", 'syntax error at or near "oops" (line 2, column 3)']);
 });
 
+test("a long insert keeps its rows, their order and their parameters", async () => {
+  const { db } = await startWithClient({ app: undefined });
+  await valueOf(db.query("create table t (id integer primary key, v text)"));
+  const rows = Array.from({ length: 500 }, (_, id) => ({ id, v: `"${id}],` }));
+  const sql = `insert into t values ${rows.map(({ id, v }) => `(${id}, '${v}')`).join()}, ($1, (select $2)) returning *`;
+  expect((await valueOf(db.query(sql, [-1, "last"]))).rows).toEqual([...rows, { id: -1, v: "last" }]);
+  expect((await valueOf(db.query(`explain ${sql}`, [-1, "last"]))).rows[1].plan).toMatch(/501 rows/);
+});
+
 test("bad arguments are named", async () => {
   const { db } = await startWithClient();
   const messageOf = async (...args: unknown[]) => (await errorOf(db.query(...(args as [string])))).message;

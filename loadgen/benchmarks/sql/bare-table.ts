@@ -34,6 +34,13 @@ const host: Host = {
   find: unused,
 };
 
+function finish<Result>(steps: Sliced<Result>): Result {
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
 /** The table `t`: an `id` from 0, then the given columns. */
 export class BareTable {
   readonly #table: StoredTable;
@@ -55,14 +62,11 @@ export class BareTable {
 
   steps(sql: string, timeLimit?: TimeLimit): Sliced<Executed> {
     const now = { parameters: [], flagsAge: false, table: () => this.#table };
-    const statement = this.#plans.find(sql, now) ?? this.#plans.plan(sql, statementOf(sql, parse(sql)), now);
+    const statement = this.#plans.find(sql, now) ?? finish(this.#plans.plan(sql, statementOf(sql, parse(sql)), now));
     return execute(statement, [], host, timeLimit);
   }
 
   run(sql: string, timeLimit?: TimeLimit): Executed {
-    for (const steps = this.steps(sql, timeLimit); ;) {
-      const step = steps.next();
-      if (step.done) return step.value;
-    }
+    return finish(this.steps(sql, timeLimit));
   }
 }

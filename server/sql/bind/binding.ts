@@ -19,6 +19,8 @@ export class Binding {
   readonly inputs: InputSource[] = [];
   readonly tables: Statement["tables"][number][] = [];
   readonly assumptions: Statement["assumptions"][number][] = [];
+  /** Work that has to be done before the plan is whole, a part for each `next`. */
+  readonly postponed: Iterator<void>[] = [];
   parameterCount = 0;
   readonly #slots = new Map<string, number>();
   #depth = 0;
@@ -48,6 +50,13 @@ export class Binding {
     const { flagsAge } = this.circumstances;
     this.assumptions.push((now) => now.flagsAge === flagsAge);
     return flagsAge;
+  }
+
+  /** For what nothing else in the plan depends on, so that the planner can pause between its parts. */
+  postpone(parts: Generator<void>): void {
+    // `explain` prints the plan as soon as it is made.
+    if (this.onlyPlans) Array.from(parts);
+    else this.postponed.push(parts);
   }
 
   nested<Result>(bind: () => Result): Result {

@@ -3,7 +3,7 @@ import type { Node } from "libpg-query";
 import { describe } from "../../../proto/errors.js";
 import { invalidSql, unsupported } from "../errors.js";
 import { explain } from "../explain.js";
-import { withFuel } from "../fuel.js";
+import { Fuel } from "../fuel.js";
 import type { SqlLimits } from "../host.js";
 import type { Circumstances, Command, Statement } from "../plan.js";
 import { Binding } from "./binding.js";
@@ -18,9 +18,25 @@ interface Bound {
   readonly columns: readonly QueryColumn[];
 }
 
-export function bindStatement(node: Node, circumstances: Circumstances, limits: SqlLimits): Statement {
+/** Some tens of microseconds. */
+const FUEL_PER_STEP = 200;
+
+export function* bindStatement(
+  node: Node,
+  circumstances: Circumstances,
+  limits: SqlLimits,
+): Generator<undefined, Statement> {
   const binding = new Binding(circumstances, limits, "ExplainStmt" in node);
-  const { command, columns } = withFuel(() => bindCommand(binding, node));
+  const fuel = new Fuel();
+  const { command, columns } = fuel.run(() => bindCommand(binding, node));
+  for (const parts of binding.postponed) {
+    let pausedAt = fuel.burnt;
+    while (!fuel.run(() => parts.next().done)) {
+      if (fuel.burnt - pausedAt < FUEL_PER_STEP) continue;
+      pausedAt = fuel.burnt;
+      yield;
+    }
+  }
   const { inputs, parameterCount, tables, assumptions } = binding;
   return { command, columns: resultColumns(columns), inputs, parameterCount, tables, assumptions };
 }

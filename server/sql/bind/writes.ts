@@ -14,6 +14,7 @@ import type { TableSchema } from "../../storage/schema.js";
 import type { StoredTable } from "../../storage/table.js";
 import { invalidSql, unsupported } from "../errors.js";
 import { column, columnsOf, conjunctsOf, constant, type Expression } from "../expression.js";
+import { burn } from "../fuel.js";
 import { ASSIGNMENT } from "../functions/casts.js";
 import type { Assignment, ConflictUpdate, Plan, WritePlan } from "../plan.js";
 import { type FromPlan, planFrom } from "../planner/joins.js";
@@ -105,6 +106,7 @@ function bindNewRows(target: Target, names: readonly Node[] | undefined, source:
   const named = names
     ? target.columnsNamed(names.map((name) => only(as("ResTarget", name), ["name"]).name!))
     : schema.columns.filter(({ hidden }) => !hidden);
+  const nulls: Expression[] = schema.columns.map(({ type }) => constant(type, null));
   const wholeRow = <Given>(
     values: readonly Given[],
     bind: (value: Given, to: ColumnSchema) => Expression,
@@ -112,7 +114,8 @@ function bindNewRows(target: Target, names: readonly Node[] | undefined, source:
     if (values.length > named.length || (names && values.length < named.length)) {
       throw invalidSql(`insert has ${values.length} values for ${named.length} columns`);
     }
-    const row: Expression[] = schema.columns.map(({ type }) => constant(type, null));
+    burn(1 + (nulls.length >> 4));
+    const row = nulls.slice();
     for (const [at, value] of values.entries()) row[named[at]!.position] = bind(value, named[at]!);
     return row;
   };
@@ -123,7 +126,12 @@ function bindNewRows(target: Target, names: readonly Node[] | undefined, source:
     const rows = select ? valueRows(only(select, ["valuesLists", "limitOption", "op"]).valuesLists!) : [[]];
     const binder = expressionBinder(binding, new Scope([]));
     const bind = (item: Node, to: ColumnSchema): Expression => target.valueFor(to, binder, item, "values");
-    return { kind: "values", rows: rows.map((row) => wholeRow(row, bind)) };
+    const bound: Expression[][] = [];
+    function* bindRows(): Generator<void> {
+      for (const row of rows) yield void bound.push(wholeRow(row, bind));
+    }
+    binding.postpone(bindRows());
+    return { kind: "values", rows: bound };
   }
   const query = bindQuery(binding, select, false);
   const outputs = wholeRow(outputsOf(query), (value, { type, label }) =>
