@@ -6,6 +6,7 @@ import type { App } from "../proto/tx.js";
 import { openApp } from "./app-source.js";
 import { CONFLICT_POLICIES, CONFLICT_POLICY_DEFAULT, type ConflictPolicy } from "./concurrency/intervals.js";
 import { PROTOCOL_NAMES, protocolFactory, type ProtocolName, type VariantName } from "./concurrency/protocols.js";
+import { DEFAULTS } from "./defaults.js";
 import type { Disk } from "./durability/disk.js";
 import { lockFolder } from "./durability/folder-lock.js";
 import { DURABILITIES, type Durability } from "./durability/modes.js";
@@ -58,15 +59,6 @@ export interface Server {
   /** Gives running transactions two seconds to finish, cancels the rest, and closes the log. */
   close(): Promise<void>;
 }
-
-export const DEFAULTS = {
-  data: "duedb-data",
-  host: "127.0.0.1",
-  port: 7400,
-  protocol: "integrated",
-  scheduler: "priority-edf",
-  durability: "sync",
-} as const;
 
 type Settings = Required<Pick<ServerOptions, "data" | "port" | "scheduler" | "durability" | "logger">> & {
   door: Door;

@@ -1,22 +1,22 @@
 #!/usr/bin/env node
 import { Command } from "commander";
 import { runProgram } from "./command-line.js";
-import { exportCommand } from "./export.js";
-import { importCommand } from "./import.js";
-import { backupCommand, checkCommand, restoreCommand } from "./maintenance.js";
-import { planCommand } from "./plan.js";
-import { serveCommand } from "./serve.js";
-import { shellCommand } from "./shell.js";
 
-await runProgram(
-  new Command("duedb")
-    .description("A real-time database: every transaction commits by its deadline, or has no effect.")
-    .addCommand(serveCommand())
-    .addCommand(shellCommand())
-    .addCommand(importCommand())
-    .addCommand(exportCommand())
-    .addCommand(planCommand())
-    .addCommand(backupCommand())
-    .addCommand(restoreCommand())
-    .addCommand(checkCommand()),
+/** Only the one that is named is loaded: loading the server would more than double the time of `shell -c`. */
+const COMMANDS = new Map<string | undefined, () => Promise<Command>>([
+  ["serve", async () => (await import("./serve.js")).serveCommand()],
+  ["shell", async () => (await import("./shell.js")).shellCommand()],
+  ["import", async () => (await import("./import.js")).importCommand()],
+  ["export", async () => (await import("./export.js")).exportCommand()],
+  ["plan", async () => (await import("./plan.js")).planCommand()],
+  ["backup", async () => (await import("./maintenance.js")).backupCommand()],
+  ["restore", async () => (await import("./maintenance.js")).restoreCommand()],
+  ["check", async () => (await import("./maintenance.js")).checkCommand()],
+]);
+
+const program = new Command("duedb").description(
+  "A real-time database: every transaction commits by its deadline, or has no effect.",
 );
+const named = COMMANDS.get(process.argv[2]);
+for (const load of named ? [named] : COMMANDS.values()) program.addCommand(await load());
+await runProgram(program);

@@ -1,6 +1,6 @@
 import { Command } from "commander";
 import { connect } from "../../client/index.js";
-import { DEFAULTS } from "../create-server.js";
+import { DEFAULTS } from "../defaults.js";
 import { backUp, check, type DataReport, restore } from "../maintenance.js";
 import { type ServerFlags, withServerOptions } from "./server-options.js";
 

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { DEFAULTS } from "../create-server.js";
+import { DEFAULTS } from "../defaults.js";
 
 export interface ServerFlags {
   url: string;
