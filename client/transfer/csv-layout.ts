@@ -46,8 +46,8 @@ export async function findLayout(sample: string, options: LayoutOptions, known: 
     const records: CsvRecord[] = [];
     try {
       const firstLine = options.headerLine ?? (options.columns && options.dataLine) ?? (hint === undefined ? 1 : 2);
-      for await (const batch of csvRecords([sample], delimiter, options.quotes ?? true, firstLine)) {
-        records.push(...batch.slice(0, SAMPLE_RECORDS));
+      for await (const batch of csvRecords(piecesOf(sample), delimiter, options.quotes ?? true, firstLine)) {
+        if (records.push(...batch.slice(0, SAMPLE_RECORDS - records.length)) === SAMPLE_RECORDS) break;
       }
     } catch (error) {
       // The sample may end inside a quote, and a real fault is met again when the rows are read.
@@ -71,6 +71,11 @@ export async function findLayout(sample: string, options: LayoutOptions, known: 
     `${describe(header[best.oddColumn]!.text)} looks like data, not a column's name; say where the header is, ` +
       `as in --header-line ${line}, or name the columns with --columns if there is none`,
   );
+}
+
+/** So that reading can stop early. Under a wrong delimiter most rows are ragged, which the parser is slow about. */
+function piecesOf(sample: string): string[] {
+  return sample.match(/[^]{1,2048}/gu) ?? [];
 }
 
 function byMerit(a: Reading, b: Reading): number {

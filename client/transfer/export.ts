@@ -10,6 +10,8 @@ import { type Format, formatOf } from "./sheet.js";
 import { openTarget } from "./target.js";
 import { createWriter, type WriteOptions, type Writer } from "./writer.js";
 
+const FOREIGN_ENDING = /\.(xlsx?|ods|parquet|sql|xml|zip|gz|zst|bz2|xz)$/i;
+
 export interface ExportOptions extends Partial<WriteOptions> {
   signal?: AbortSignal;
   progress?: Progress | undefined;
@@ -29,6 +31,9 @@ export async function exportTable(
   options: ExportOptions = {},
 ): Promise<ExportReport> {
   const path = typeof output === "string" ? output : "";
+  if (options.format === undefined && FOREIGN_ENDING.test(path)) {
+    throw new ToolError(`${path} would not be what its name says; end it with .csv, .tsv or .jsonl, or give --format`);
+  }
   const { signal, progress, format = formatOf(path) ?? "csv" } = options;
   const delimiter = options.delimiter ?? (/\.tsv$/i.test(path) ? "\t" : ",");
   const target = await openTarget(output);

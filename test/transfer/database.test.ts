@@ -12,7 +12,7 @@ import { runs } from "../proto/properties.js";
 import { connectTo, startServer, temporaryFolder, valueOf } from "../support/real-server.js";
 import { TcpProxy } from "../support/tcp-proxy.js";
 import { comparable, VALUES } from "./arbitraries.js";
-import { complaint, streamOf } from "./fixtures.js";
+import { complaint, FULL, streamOf } from "./fixtures.js";
 
 async function start(...statements: string[]) {
   const { url } = await startServer({ app: undefined, durability: "memory", limits: { resultBytes: 100_000 } });
@@ -157,7 +157,7 @@ describe("export", () => {
       };
       expect(await scanned(to)).toEqual(await scanned(from));
     });
-    await fc.assert(property, runs(25));
+    await fc.assert(property, runs(FULL ? 100 : 6));
   });
 
   test("is one snapshot, larger than any result, whatever commits meanwhile", async () => {
@@ -197,6 +197,13 @@ describe("export", () => {
     writeFileSync(path, "old", { mode: 0o600 });
     await exportTable(db, "t", path);
     expect([readFileSync(path, "utf8"), statSync(path).mode & 0o777]).toEqual(["id,v\n", 0o600]);
+  });
+
+  test("does not write CSV under another format's name, unless told to", async () => {
+    const { db } = await start(PAIRS);
+    const path = join(temporaryFolder(), "t.xlsx");
+    expect(await complaint(exportTable(db, "t", path))).toMatch(/--format$/);
+    expect(await exportTable(db, "t", path, { format: "csv" })).toMatchObject({ format: "csv" });
   });
 
   test("that fails leaves the old file, and no other", async () => {

@@ -6,6 +6,9 @@ import { openReader, type ReadOptions } from "../../client/transfer/reader.js";
 import { Source } from "../../client/transfer/source.js";
 import type { BaseType, Columns } from "../../proto/tables.js";
 
+/** Set by `npm run test:transfer`, which runs the properties many more times. */
+export const FULL = process.env.MODE === "full";
+
 export function columnsOf(types: Columns): Column[] {
   return Object.entries(types).map(([name, type]) => {
     return { name, type: type.replace("?", "") as BaseType, nullable: type.endsWith("?"), keyPosition: null };

@@ -5,7 +5,7 @@ import { createWriter, type WriteOptions } from "../../client/transfer/writer.js
 import type { Columns } from "../../proto/tables.js";
 import { runs } from "../proto/properties.js";
 import { comparable, tables, texts } from "./arbitraries.js";
-import { columnsOf, read } from "./fixtures.js";
+import { columnsOf, FULL, read } from "./fixtures.js";
 
 function write(columns: Columns, rows: Record<string, unknown>[], options: WriteOptions): string {
   const writer = createWriter(columnsOf(columns), options);
@@ -24,7 +24,7 @@ test("what is written reads back as the same rows, with no options", async () =>
     expect(back.rows.map(comparable)).toEqual(rows.map(comparable));
     expect(back.notes).toEqual([]);
   });
-  await fc.assert(property, runs(250));
+  await fc.assert(property, runs(FULL ? 1_000 : 50));
 });
 
 test("no text and no name starts a cell as a formula would", () => {
