@@ -11,6 +11,7 @@ import { type Index, Indexes } from "./indexes.js";
 import type { IndexKey, KeyRange } from "./keys.js";
 import { RowPages } from "./row-pages.js";
 import { type IndexSchema, type PartialCells, type TableDefinition, TableSchema, withChanges } from "./schema.js";
+import { StripSummaries } from "./strip-summaries.js";
 import { type Entries, NOT_FOUND, Tree } from "./tree.js";
 
 /** The commit that wrote the row; negated if it deleted it; zero if there has been none. */
@@ -24,9 +25,6 @@ const HEADER_FIELDS = 3;
 const IMPORTED = 2 ** 52;
 const PRIMARY_BIT = 1;
 const SLOTS_PER_STEP = 32;
-/** A scan takes a strip of a page at a time. */
-const STRIP_SHIFT = 10;
-export const STRIP_SLOTS = 1 << STRIP_SHIFT;
 const ALL_OFFSETS = new Uint16Array(PAGE_ROWS).map((_, offset) => offset);
 
 /** Reads the newest version, whatever its number. */
@@ -73,9 +71,7 @@ export class StoredTable {
   readonly #history = new History(this.#arena);
   readonly #primary: Tree;
   readonly #indexes = new Indexes();
-  /** For each strip: its slots that hold no committed row, and the newest commit that has written one of the others. */
-  readonly #vacancies: number[] = [];
-  readonly #newest: number[] = [];
+  readonly #strips = new StripSummaries();
   #isKeyColumn: boolean[] = [];
   /** The column whose cells are the primary keys themselves, or -1. */
   #numericKeyAt = -1;
@@ -162,7 +158,7 @@ export class StoredTable {
     return this.#signedVersion(slot) > 0;
   }
 
-  /** The row as it stood after commit `asOf`. Its bytes are views, valid until the table next changes. Giving its key saves time. */
+  /** The row as it stood after commit `asOf`, sooner if given its key. Its bytes are views, valid until a change. */
   cellsAt(slot: number, asOf: number, key?: IndexKey): Cell[] | undefined {
     const version = this.#signedVersion(slot);
     if (Math.abs(version) > asOf) return this.#history.cellsAsOf(this.#rows.header(slot, OLDER), asOf);
@@ -181,8 +177,7 @@ export class StoredTable {
   selectUnchanged(first: number, end: number, asOf: number, offsets: Uint16Array, changed: number[]): number {
     if (this.backlogs.length > 0) for (let slot = first; slot < end; slot++) this.#catchUp(slot);
     const pageStart = first & ~PAGE_MASK;
-    // Most strips are full and unchanged, and then their headers, three times the size of a column, need not be read.
-    if (this.#vacancies[first >> STRIP_SHIFT] === 0 && this.#newest[first >> STRIP_SHIFT]! <= asOf) {
+    if (this.#strips.isAllSeen(first, asOf)) {
       offsets.set(ALL_OFFSETS.subarray(first - pageStart, end - pageStart));
       return end - first;
     }
@@ -304,11 +299,7 @@ export class StoredTable {
   }
 
   #setVersion(slot: number, version: number): void {
-    const strip = slot >> STRIP_SHIFT;
-    const before = this.#rows.header(slot, VERSION);
-    const isRow = version > 0 && version < IMPORTED;
-    this.#vacancies[strip]! += Number(before > 0 && before < IMPORTED) - Number(isRow);
-    if (isRow && version > this.#newest[strip]!) this.#newest[strip] = version;
+    this.#strips.onChanged(slot, isCommittedRow(this.#rows.header(slot, VERSION)), isCommittedRow(version), version);
     this.#rows.setHeader(slot, VERSION, version);
   }
 
@@ -374,8 +365,7 @@ export class StoredTable {
     } else {
       if (this.#slotCount === this.#rows.pageCount * PAGE_ROWS) this.#rows.addPage();
       slot = this.#slotCount++;
-      if (slot % STRIP_SLOTS === 0) this.#vacancies[slot >> STRIP_SHIFT] = this.#newest[slot >> STRIP_SHIFT] = 0;
-      this.#vacancies[slot >> STRIP_SHIFT]!++;
+      this.#strips.onSlotAdded(slot);
     }
     this.#slotsInUse++;
     this.#rows.setHeader(slot, OLDER, NO_ENTRY);
@@ -395,6 +385,10 @@ export class StoredTable {
     index.coveredSlots = Infinity;
     return index;
   }
+}
+
+function isCommittedRow(version: number): boolean {
+  return version > 0 && version < IMPORTED;
 }
 
 function finish<Result>(steps: Generator<undefined, Result>): Result {

@@ -70,7 +70,7 @@ export const VALUES_OF: Record<BaseType, fc.Arbitrary<unknown>> = {
 };
 
 /** Text by its UTF-8 bytes, NaN after all numbers, and null after everything. */
-export function compareValues(a: unknown, b: unknown): number {
+function compareValues(a: unknown, b: unknown): number {
   if (a === null || b === null) return Number(a === null) - Number(b === null);
   if (Number.isNaN(a) || Number.isNaN(b)) return Number(Number.isNaN(a)) - Number(Number.isNaN(b));
   if (typeof a === "string" || a instanceof Uint8Array) {

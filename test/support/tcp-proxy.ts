@@ -47,7 +47,7 @@ class Flow {
   }
 }
 
-export class Pipe {
+class Pipe {
   readonly toServer: Flow;
   readonly toClient: Flow;
 

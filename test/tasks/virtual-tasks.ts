@@ -37,7 +37,7 @@ export interface TaskSetup extends Omit<VirtualOptions, "tasks">, PlanOptions {
   wallMs?: number;
 }
 
-export class FakeProcess implements WorkerProcess {
+class FakeProcess implements WorkerProcess {
   readonly pid: number;
   alive = true;
   #held: (() => void)[] | undefined;

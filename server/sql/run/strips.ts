@@ -3,7 +3,8 @@
 // Most slots hold the very version that the snapshot sees, and tight loops over typed arrays select among those. The few
 // that have been written since are set aside, to be read one by one from the history.
 import { PAGE_MASK, PAGE_SHIFT } from "../../storage/columns.js";
-import { type StoredTable, STRIP_SLOTS } from "../../storage/table.js";
+import { STRIP_SLOTS } from "../../storage/strip-summaries.js";
+import type { StoredTable } from "../../storage/table.js";
 import { allOf, type Comparison, conjunctsOf, type Expression, isFixed, MIRRORED } from "../expression.js";
 import type { Scan } from "../plan.js";
 import { valueOf } from "./evaluate.js";
