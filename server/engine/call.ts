@@ -7,7 +7,7 @@ import type { Write } from "../storage/table.js";
 import { LABELS } from "./counting/labels.js";
 import type { Engine } from "./engine.js";
 import type { IdleWatch } from "./idle-watch.js";
-import type { ReceiptBook } from "./receipts.js";
+import { keepReceipt, type ReceiptBook } from "./receipts.js";
 import type { Rights } from "./rights.js";
 import { type Caller, Transaction, type Work } from "./transaction.js";
 
@@ -79,7 +79,7 @@ export class Call implements Caller {
   receipt(value: Uint8Array): Receipt | undefined {
     const { book } = this.owner;
     if (this.id || !book) return undefined;
-    book.values.set(this.number, value);
+    keepReceipt(book, this.number, value);
     return { session: book.session, request: this.number, value };
   }
 

@@ -42,7 +42,7 @@ export interface Limits {
   memoryBytes: number;
   /** A procedure that computes for this long without yielding is named in the log. */
   computeMs: number;
-  /** Replies that a client has not read. Past this, its connection is closed. */
+  /** Replies that a client has not read. Then it is closed; or `rejected`, if it has read and not confirmed them. */
   unreadBytes: number;
   /** From arrival. Then soft work is `missed`, and work with a still later deadline gets `limit_exceeded`. */
   transactionLifeMs: number;

@@ -22,8 +22,14 @@ export interface ReceiptBook {
   readonly owner: string;
   /** Encoded results, by request. */
   readonly values: ChurnMap<number, Uint8Array>;
+  valueBytes: number;
   /** While the session is open: bars a request that has not arrived, or waits for the end of one that has. */
   whenFinal: ((request: number, then: () => void) => void) | undefined;
+}
+
+export function keepReceipt(book: ReceiptBook, request: number, value: Uint8Array): void {
+  book.values.set(request, value);
+  book.valueBytes += value.length;
 }
 
 export class Receipts {
@@ -77,15 +83,25 @@ export class Receipts {
   apply(record: LogRecord, number: number): void {
     if (record.kind === "opened") {
       const { token, owner } = record;
-      const book: ReceiptBook = { session: number, token, owner, values: new ChurnMap(), whenFinal: undefined };
+      const book: ReceiptBook = {
+        session: number,
+        token,
+        owner,
+        values: new ChurnMap(),
+        valueBytes: 0,
+        whenFinal: undefined,
+      };
       this.#bySession.set(number, book);
       this.#byToken.set(record.token, book);
     } else if (record.kind === "commit" && record.receipt) {
       const { session, request, value } = record.receipt;
-      this.#book(session).values.set(request, new Uint8Array(value));
+      keepReceipt(this.#book(session), request, new Uint8Array(value));
     } else if (record.kind === "settled") {
-      const { values } = this.#book(record.session);
-      for (const request of record.requests) values.delete(request);
+      const book = this.#book(record.session);
+      for (const request of record.requests) {
+        book.valueBytes -= book.values.get(request)?.length ?? 0;
+        book.values.delete(request);
+      }
     } else if (record.kind === "closed") {
       this.window.notice(record.atMs);
       this.#closed.set(this.#book(record.session), record.atMs);

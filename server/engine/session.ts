@@ -308,8 +308,10 @@ export class Session implements CallOwner, StepReplies {
   #refusal(call: Call): Verdict | undefined {
     if (this.#barred.size > 0 && this.#barred.delete(call.number)) return { status: "cancelled" };
     if (!this.#accepting) return { status: "rejected", reason: "offline", retryAfterMs: 1_000 };
-    const unconfirmed = this.book?.values.size ?? 0;
-    if (this.#allowance.fits(call.bytes) && unconfirmed < this.engine.core.limits.requestsInFlight) return undefined;
+    const { book, engine } = this;
+    const { requestsInFlight, unreadBytes } = engine.core.limits;
+    const owesTooMuch = book && (book.values.size >= requestsInFlight || book.valueBytes > unreadBytes);
+    if (!owesTooMuch && this.#allowance.fits(call.bytes)) return undefined;
     return { status: "rejected", reason: "overload", retryAfterMs: 100 };
   }
 

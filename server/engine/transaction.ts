@@ -129,8 +129,9 @@ export class Transaction extends Job {
   }
 
   fail(thrown: unknown, readsStand = false): void {
-    this.core.logger.debug({ err: thrown }, "a transaction failed");
     this.#rollBack({ status: "failed", error: toFailure(thrown) }, readsStand);
+    // Last, since reading what was thrown can run the app's getters.
+    this.core.logger.debug({ err: thrown }, "a transaction failed");
   }
 
   endAsStale(stale: Stale): void {

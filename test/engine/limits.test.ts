@@ -114,6 +114,24 @@ describe("what is in flight", () => {
     expect(server.engine.inFlight).toMatchObject({ bytes: 0, holders: 0 });
   });
 
+  test("a client that never confirms its results is refused until it does", async () => {
+    const write = procedure(async (tx) => (await fill(tx, 1), new Uint8Array(600)));
+    const server = await VirtualServer.start({
+      tables: [notes],
+      procedures: { write },
+      limits: { unreadBytes: 1_000 },
+    });
+    const client = await server.connect();
+    const send = async () => {
+      const ticket = client.call("write");
+      await server.pass(10);
+      return ticket.status;
+    };
+    expect([await send(), await send(), await send()]).toEqual(["committed", "committed", "rejected"]);
+    client.session.settle([1, 1]);
+    expect([await send(), await send()]).toEqual(["committed", "rejected"]);
+  });
+
   test("a transaction that sends too many steps fails whole", async () => {
     const server = await VirtualServer.start({ tables: [notes], limits: { requestsInFlight: 4 } });
     const client = await server.connect();
