@@ -8,7 +8,6 @@ import { DURABILITIES } from "../durability/modes.js";
 import { createLogger, LOG_LEVELS, type LogLevel } from "../logging.js";
 import { SCHEDULER_NAMES } from "../scheduler/urgency.js";
 import { wholeNumber } from "./command-line.js";
-import { raiseInliningBudget } from "./compiler-flags.js";
 import { planOptions } from "./plan.js";
 import { gatherSettings, limitOption, listOption, readSettingFile, withSettings } from "./settings.js";
 
@@ -57,7 +56,6 @@ async function serve({ logLevel, tlsCert, tlsKey, ...options }: Settings): Promi
     (tlsCert ?? tlsKey) === undefined
       ? undefined
       : { cert: readSettingFile("the TLS certificate", tlsCert), key: readSettingFile("the TLS key", tlsKey) };
-  raiseInliningBudget();
   // From before the start-up line, since whoever waits for that line may send a signal at once.
   const stopping = stopRequest();
   const server = await Promise.race([createServer({ ...options, tls, logger }), stopping.then(() => undefined)]);

@@ -1,5 +1,4 @@
 // The server of the durability benchmarks: an ordinary one, which also takes orders from its parent.
-import { raiseInliningBudget } from "../../../server/cli/compiler-flags.js";
 import { Checkpointer } from "../../../server/durability/checkpointer.js";
 import { createServer, type ServerOptions } from "../../../server/index.js";
 import { createLogger } from "../../../server/logging.js";
@@ -37,7 +36,6 @@ async function carryOut(order: Order): Promise<void> {
   process.send!({ ...process.memoryUsage(), checkpoints } satisfies Readings);
 }
 
-raiseInliningBudget();
 process.on("disconnect", () => process.exit(0));
 const { url } = await createServer({ ...(JSON.parse(process.argv[2]!) as ServerOptions), logger });
 process.on("message", (order: Order) => void carryOut(order));
