@@ -1,5 +1,5 @@
 // Checking, saving and restoring data, outside a running server.
-import { open, rename, rm, stat } from "node:fs/promises";
+import { link, open, rename, rm, stat } from "node:fs/promises";
 import { basename, dirname, resolve } from "node:path";
 import type { Database } from "../client/index.js";
 import { DueError, messageOf } from "../proto/errors.js";
@@ -34,17 +34,20 @@ export function check(path: string): Promise<DataReport> {
 }
 
 /** The file appears only once it is whole and durable. */
-export function backUp(db: Database, path: string): Promise<{ path: string; bytes: number }> {
+export function backUp(db: Database, path: string, signal?: AbortSignal): Promise<{ path: string; bytes: number }> {
   const draft = `${path}.${process.pid}${DRAFT_SUFFIX}`;
   return naming(path, async () => {
-    if (await stat(path).catch(() => undefined)) throw new DueError("invalid_argument", `${path} exists already`);
+    await refuseIfTaken(path);
     const file = await open(draft, "wx", 0o600);
     try {
-      const outcome = await db.backup((piece) => file.appendFile(piece));
+      const outcome = await db.backup((piece) => file.appendFile(piece), { signal });
+      signal?.throwIfAborted();
       if (outcome.status !== "committed")
         throw new DueError("connect_failed", `the backup ended as ${JSON.stringify(outcome)}`);
       await file.sync();
-      await rename(draft, path);
+      // Unlike a rename, a link cannot replace a file that has come meanwhile. But not every file system has links.
+      await link(draft, path).catch(() => refuseIfTaken(path).then(() => rename(draft, path)));
+      await rm(draft, { force: true });
       await existingNodeDisk(dirname(path)).flushFolder();
       return { path: resolve(path), bytes: outcome.value };
     } finally {
@@ -77,6 +80,10 @@ export async function restore(path: string, folder: string): Promise<DataReport>
       unlock();
     }
   });
+}
+
+async function refuseIfTaken(path: string): Promise<void> {
+  if (await stat(path).catch(() => undefined)) throw new DueError("invalid_argument", `${path} exists already`);
 }
 
 async function checkFolder(folder: string): Promise<DataReport> {

@@ -1,18 +1,20 @@
 import { Command } from "commander";
-import { connect } from "../../client/index.js";
 import { DEFAULTS } from "../defaults.js";
 import { backUp, check, type DataReport, restore } from "../maintenance.js";
 import { type ServerFlags, withServerOptions } from "./server-options.js";
+import { runTool } from "./tool.js";
 
 export function backupCommand(): Command {
   return withServerOptions(new Command("backup"))
     .description("save one snapshot of a running server to a new file")
     .argument("<file>", "where to save it")
     .option("--json", "print the result as JSON")
-    .action(async (file: string, { url, token, json }: ServerFlags & { json?: true }) => {
-      const db = await connect(url, { token });
-      const saved = await backUp(db, file).finally(() => db.close());
-      console.log(json ? JSON.stringify(saved) : `saved ${saved.bytes.toLocaleString("en")} bytes to ${saved.path}`);
+    .action((file: string, flags: ServerFlags & { json?: true }) => {
+      return runTool(flags, async (db, signal) => {
+        const saved = await backUp(db, file, signal);
+        const text = `saved ${saved.bytes.toLocaleString("en")} bytes to ${saved.path}`;
+        console.log(flags.json ? JSON.stringify(saved) : text);
+      });
     });
 }
 

@@ -1,4 +1,4 @@
-// What `shell`, `import` and `export` share.
+// What `shell`, `import`, `export` and `backup` share.
 import { constants } from "node:os";
 import { InvalidArgumentError, Option } from "commander";
 import { connect, type Database } from "../../client/index.js";

@@ -89,3 +89,22 @@ test("a backup whose connection is lost leaves no file", async () => {
   expect((await errorOf(backUp(db, join(folder, "bank.backup")))).message).toMatch(/missed/);
   expect(readdirSync(folder)).toEqual([]);
 });
+
+test("a backup that is stopped leaves no file", async () => {
+  const { db } = await startWithClient();
+  const [folder, stopper] = [temporaryFolder(), new AbortController()];
+  const backup = db.backup.bind(db);
+  db.backup = (write, timing) => backup((piece) => (stopper.abort(), write(piece)), timing);
+  await expect(backUp(db, join(folder, "bank.backup"), stopper.signal)).rejects.toMatchObject({ name: "AbortError" });
+  expect(readdirSync(folder)).toEqual([]);
+});
+
+test("a backup does not replace a file that took its name meanwhile", async () => {
+  const { db } = await startWithClient();
+  const folder = temporaryFolder();
+  const path = join(folder, "bank.backup");
+  const backup = db.backup.bind(db);
+  db.backup = (write) => backup((piece) => (writeFileSync(path, "another's"), write(piece)));
+  expect((await errorOf(backUp(db, path))).message).toMatch(/exists already/);
+  expect([readdirSync(folder), readFileSync(path, "utf8")]).toEqual([["bank.backup"], "another's"]);
+});
