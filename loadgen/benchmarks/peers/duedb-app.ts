@@ -3,7 +3,8 @@ import { defineApp, procedure, table, type Tx } from "../../../server/index.js";
 import { OPENING_CENTS, SCREENED_ACCOUNTS, SCREENING_STRIDE } from "./system.js";
 
 const accounts = table("accounts", { columns: { id: "integer", cents: "integer" }, key: ["id"] });
-const delays = monitorEventLoopDelay({ resolution: 1 });
+const TIMER_MS = 1;
+const delays = monitorEventLoopDelay({ resolution: TIMER_MS });
 
 type Transfer = [from: number, to: number, cents: number];
 
@@ -33,9 +34,10 @@ export default defineApp({
       for (let id = from; id < to; id++) await tx.insert(accounts, { id, cents: OPENING_CENTS });
     }),
 
-    /** Starts or stops a 1 ms timer, and gives the 99.9th percentile of the times between its runs so far. */
+    /** Starts or stops a timer, and gives the 99.9th percentile of its lateness so far. */
     watchStalls: procedure({ reads: [] }, (_, on: boolean) => {
-      const stallMs = delays.percentile(99.9) / 1e6;
+      // Node counts the period in, which would pull a ratio of two such figures towards 1.
+      const stallMs = delays.percentile(99.9) / 1e6 - TIMER_MS;
       delays.reset();
       if (on) delays.enable();
       else delays.disable();

@@ -121,9 +121,9 @@ async function connect(port: number, accounts: number, checks: boolean): Promise
   };
 }
 
-/** On the wall clock, the only one that a script can read. */
+/** On the wall clock, the only one that a script can read. `Date.now()` would round up to a millisecond away. */
 function lastStartUs({ withinMs }: Due): number {
-  return Math.round((Date.now() + withinMs * (1 - RESERVE_SHARE)) * 1000);
+  return Math.round((performance.timeOrigin + performance.now() + withinMs * (1 - RESERVE_SHARE)) * 1000);
 }
 
 function toAnswer(value: number): Answer {

@@ -53,10 +53,10 @@ export async function latency(bench: Bench): Promise<Findings> {
 export async function connections(bench: Bench): Promise<Findings> {
   const systems = [await bench.duedb(), ...(await bench.redis()).slice(0, 1)];
   const rounds = await bench.alternate("connections", systems, async (system) => {
-    const load = flatOut(bench, system, "transfer");
-    const inFlight = Math.max(CONNECTIONS, bench.options.inFlight);
+    // As many in flight on both sides, or the larger batches would pass for the connections' doing.
+    const load = { ...flatOut(bench, system, "transfer"), inFlight: Math.max(CONNECTIONS, bench.options.inFlight) };
     const few = await bench.turn(system, load);
-    const many = await bench.turn(system, { ...load, clients: CONNECTIONS, inFlight });
+    const many = await bench.turn(system, { ...load, clients: CONNECTIONS });
     return few && many && { few: onTimePerS(few), many: onTimePerS(many) };
   });
   const share = figure("share of the peak", rounds, ({ few, many }) => many / few);
