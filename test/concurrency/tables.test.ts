@@ -1,4 +1,5 @@
 // The lock table and the stamp table trade precision for bounded work. They may add conflicts, and never lose one.
+import fc from "fast-check";
 import { expect, test } from "vitest";
 import {
   EXACT_KEYS_MAX,
@@ -61,4 +62,44 @@ test("a very large commit stamps everything", () => {
   for (let key = 0; key <= EXACT_KEYS_MAX; key++) locks.lock(holder, 1, key, WRITE);
   stamps.record(holder, 5, 5);
   expect([stamps.size, stamps.written(1, 3, 0), stamps.used(1, 3, 9)]).toEqual([0, 5, 9]);
+});
+
+test("whoever asks finds just the locks that others hold, be they still listed or in the table", () => {
+  const step = fc.record({
+    act: fc.constantFrom("lock", "lock", "lock", "lockMany", "ask", "askRange", "release"),
+    who: fc.nat(2),
+    space: fc.nat(1),
+    key: fc.nat(6),
+    mode: fc.constantFrom(READ, WRITE),
+  });
+  const property = fc.property(fc.array(step, { maxLength: 60, size: "max" }), (steps) => {
+    const { locks, chores } = open();
+    const holders = [new Holder(), new Holder(), new Holder()];
+    let held: { who: number; space: number; key: number; mode: number }[] = [];
+    for (const { act, who, space, key, mode } of steps) {
+      const expectRivals = (found: readonly Holder[], wanted: number, high: number) => {
+        const met = held.filter((at) => at.space === space && at.mode === wanted && key <= at.key && at.key < high);
+        const rivals = met.map((at) => at.who).filter((other) => other !== who);
+        expect(new Set(found.map((holder) => holders.indexOf(holder)))).toEqual(new Set(rivals));
+      };
+      if (act === "ask") {
+        expectRivals(locks[mode === READ ? "readers" : "writers"](holders[who], space, key), mode, key + 1);
+      } else if (act === "askRange") {
+        expectRivals(locks.writers(holders[who], space, { low: key, high: key + 3 }), WRITE, key + 3);
+      } else if (act === "release") {
+        locks.release(holders[who]);
+        holders[who] = new Holder();
+        held = held.filter((at) => at.who !== who);
+      } else {
+        for (let each = key; each < key + (act === "lock" ? 1 : 140); each++) {
+          locks.lock(holders[who], space, each, mode);
+          held.push({ who, space, key: each, mode });
+        }
+      }
+    }
+    for (const holder of holders) locks.release(holder);
+    for (const chore of chores) while (chore());
+    expect(locks.size).toBe(0);
+  });
+  fc.assert(property, { seed: 1, numRuns: 300 });
 });
