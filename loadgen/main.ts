@@ -1,19 +1,12 @@
 #!/usr/bin/env node
 import { Command } from "commander";
-import { runProgram } from "../server/cli/command-line.js";
-import { compareCommand } from "./commands/compare.js";
-import { demoCommand } from "./commands/demo.js";
-import { reproduceCommand } from "./commands/reproduce.js";
-import { runCommand, sweepCommand } from "./commands/run.js";
-import { simulateCommand } from "./commands/simulate.js";
+import { runSubcommand } from "../server/cli/command-line.js";
 
-await runProgram(
-  new Command("duedb-load")
-    .description("A load generator and simulator for duedb.")
-    .addCommand(runCommand())
-    .addCommand(sweepCommand())
-    .addCommand(compareCommand())
-    .addCommand(simulateCommand())
-    .addCommand(reproduceCommand())
-    .addCommand(demoCommand()),
-);
+await runSubcommand(new Command("duedb-load").description("A load generator and simulator for duedb."), {
+  run: async () => (await import("./commands/run.js")).runCommand(),
+  sweep: async () => (await import("./commands/run.js")).sweepCommand(),
+  compare: async () => (await import("./commands/compare.js")).compareCommand(),
+  simulate: async () => (await import("./commands/simulate.js")).simulateCommand(),
+  reproduce: async () => (await import("./commands/reproduce.js")).reproduceCommand(),
+  demo: async () => (await import("./commands/demo.js")).demoCommand(),
+});

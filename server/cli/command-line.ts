@@ -19,6 +19,13 @@ export async function runProgram(program: Command): Promise<void> {
   }
 }
 
+/** Loads only the subcommand that is named, or else all of them, for the help. */
+export async function runSubcommand(program: Command, loaders: Record<string, () => Promise<Command>>): Promise<void> {
+  const named = Object.entries(loaders).find(([name]) => name === process.argv[2]);
+  for (const load of named ? [named[1]] : Object.values(loaders)) program.addCommand(await load());
+  await runProgram(program);
+}
+
 export function wholeNumber(least: number, most: number): (text: string) => number {
   return numberThat(`a whole number from ${least} to ${most}`, (n) => Number.isInteger(n) && n >= least && n <= most);
 }

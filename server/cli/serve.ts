@@ -1,29 +1,14 @@
 import { Command, Option } from "commander";
 import { checkChoice } from "../../proto/checks.js";
-import { CONFLICT_POLICIES, CONFLICT_POLICY_DEFAULT } from "../concurrency/intervals.js";
-import { PROTOCOL_NAMES } from "../concurrency/protocols.js";
 import { createServer, type ServerOptions } from "../create-server.js";
 import { DEFAULTS } from "../defaults.js";
-import { DURABILITIES } from "../durability/modes.js";
 import { createLogger, LOG_LEVELS, type LogLevel } from "../logging.js";
-import { SCHEDULER_NAMES } from "../scheduler/urgency.js";
 import { wholeNumber } from "./command-line.js";
+import { modeOptions } from "./mode-options.js";
 import { planOptions } from "./plan.js";
 import { gatherSettings, limitOption, listOption, readSettingFile, withSettings } from "./settings.js";
 
 type Settings = Omit<ServerOptions, "tls" | "logger"> & { logLevel: LogLevel; tlsCert?: string; tlsKey?: string };
-
-/** The flags that choose how a server works. The load generator has them too, for the server that it starts. */
-export function modeOptions(): Option[] {
-  return [
-    new Option("--scheduler <name>", "the order of work").choices(SCHEDULER_NAMES).default(DEFAULTS.scheduler),
-    new Option("--protocol <name>", "the concurrency control").choices(PROTOCOL_NAMES).default(DEFAULTS.protocol),
-    new Option("--conflict-policy <name>", `for intervals; ${CONFLICT_POLICY_DEFAULT} by default`).choices(
-      CONFLICT_POLICIES,
-    ),
-    new Option("--durability <name>", "when commits reach the disk").choices(DURABILITIES).default(DEFAULTS.durability),
-  ];
-}
 
 export function serveCommand(): Command {
   const command = new Command("serve")
