@@ -9,6 +9,8 @@ import type { Job } from "./job.js";
 const HOLD_US = 1_500;
 const HOLD_AGE_PART = 1 / 3;
 const HOLD_SLACK_PART = 1 / 16;
+/** A slice. Most slices end in the middle of some job, so that alone does not make it long. */
+const LONG_JOB_US = 300;
 
 export class OutputBatch {
   #outputs: (() => void)[] = [];
@@ -28,7 +30,7 @@ export class OutputBatch {
 
   onTurnEnd(next: Job | undefined, nowUs: number): void {
     const outputs = this.#outputs;
-    const growing = next !== undefined && !next.started && next.urgency.level >= this.#level;
+    const growing = next !== undefined && next.runningUs < LONG_JOB_US && next.urgency.level >= this.#level;
     if (outputs.length > 0 && growing && nowUs < this.#dueAtUs) return;
     this.#level = -Infinity;
     this.#dueAtUs = Infinity;

@@ -91,3 +91,16 @@ test("an urgent commit's flush is not held back for a backlog of lesser work", a
   await server.pass(50);
   expect(urgent.latencyUs).toBeLessThanOrEqual(2 * SLICE_US + server.disk.flushUs);
 });
+
+test("a backlog of equals shares its flushes, although slices end in the middle of them", async () => {
+  const server = await openBank(200, { flushUs: 50 });
+  const flushesBefore = server.disk.flushes;
+  const body = (id: number) => async (tx: Tx) => {
+    for (let step = 0; step < 7; step++) server.clock.spend((await deposit(tx, id, 1)) && 10);
+  };
+  const tickets = Array.from({ length: 200 }, (_, id) => server.run({}, body(id)));
+  await server.pass(50);
+  expect(tickets.at(-1)!.status).toBe("committed");
+  // 14 ms of work, which is 47 slices, in batches of at least 1.5 ms.
+  expect(server.disk.flushes - flushesBefore).toBeLessThanOrEqual(10);
+});
