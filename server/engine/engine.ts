@@ -8,7 +8,6 @@ import type { Durability } from "../durability/modes.js";
 import { recover, type Recovered, tidyUp } from "../durability/recovery.js";
 import { SEGMENT_BYTES_MAX, SegmentWriter } from "../durability/segment-writer.js";
 import type { Clock } from "../scheduler/clock.js";
-import { deferRestfully } from "../scheduler/restful-chore.js";
 import { Scheduler } from "../scheduler/scheduler.js";
 import type { SchedulerName } from "../scheduler/urgency.js";
 import { PlanCache } from "../sql/plan-cache.js";
@@ -114,7 +113,7 @@ function createCheckpointer(core: Core, disk: Disk, receipts: Receipts, recovere
     store,
     log,
     sessions: () => receipts.images(),
-    defer: (chore) => deferRestfully(scheduler, core.clock, chore),
+    defer: (chore) => scheduler.defer(chore),
     onEnded({ asOf, bytes, error }) {
       scheduler.defer(core.reclaim);
       if (error !== undefined) logger.error({ err: error }, "a checkpoint failed: the log grows until one succeeds");

@@ -30,7 +30,6 @@ export class Scheduler {
   /** How many jobs are in each of these states. Only the scheduler changes them. */
   readyJobs = 0;
   blockedJobs = 0;
-  lastArrivalUs = -Infinity;
   readonly #policy: (typeof POLICIES)[SchedulerName];
   readonly #queue = new ReadyQueue();
   readonly #fence = new TimeFence(this.#queue);
@@ -79,7 +78,7 @@ export class Scheduler {
       dueAtUs: byDeadline ? deadlineAtUs : 0,
       arrival: this.#arrivals++,
     };
-    this.lastArrivalUs = job.arrivedAtUs = job.stateSinceUs = nowUs;
+    job.arrivedAtUs = job.stateSinceUs = nowUs;
     job.costUs = 0;
     const rejected = this.#isFenced(job) ? this.#fence.admit(job, nowUs) : undefined;
     if (rejected) {
