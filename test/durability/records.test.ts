@@ -24,7 +24,8 @@ const writes = fc.array(
   ),
   { maxLength: 3 },
 );
-const names = texts.map((text) => `a${text.replaceAll("\0", "").slice(0, 50).toWellFormed()}`);
+// A name has at most 63 bytes, and a UTF-16 unit takes at most three.
+const names = texts.map((text) => `a${text.replaceAll("\0", "").slice(0, 20).toWellFormed()}`);
 const count = safeIntegers.map(Math.abs);
 const session = count.filter((number) => number > 0);
 const plain = (model: Record<string, fc.Arbitrary<unknown>>) => fc.record(model, { noNullPrototype: true });
