@@ -17,7 +17,7 @@ import { PAUSED, type Step } from "../../server/engine/step.js";
 import { type Caller, Transaction, type Work } from "../../server/engine/transaction.js";
 import { Estimate } from "../../server/scheduler/estimate.js";
 import { Share } from "../../server/scheduler/job.js";
-import { SLICE_US } from "../../server/scheduler/scheduler.js";
+import { SLICE_US } from "../../server/scheduler/turn.js";
 import { POLICIES } from "../../server/scheduler/urgency.js";
 import { VirtualClock } from "../../server/scheduler/virtual-clock.js";
 import { type Arrival, ioMs } from "./arrivals.js";

@@ -12,12 +12,9 @@ import { type Job, type JobState, runsBefore } from "./job.js";
 import { OutputBatch } from "./output-batch.js";
 import { ReadyQueue } from "./ready-queue.js";
 import { TimeFence } from "./time-fence.js";
+import { Turn } from "./turn.js";
 import { demoted, POLICIES, type SchedulerName, type Urgency } from "./urgency.js";
 
-/** A turn of the event loop costs about a hundredth of this. */
-export const SLICE_US = 300;
-/** What background work may add to a turn, however urgent the jobs. Without it, overload would fill the memory. */
-export const CHORES_US = 100;
 /** Jobs expired between two that run, so that a mass expiry cannot hold up urgent work. */
 const EXPIRIES_AT_ONCE = 32;
 
@@ -35,12 +32,12 @@ export class Scheduler {
   readonly #fence = new TimeFence(this.#queue);
   readonly #live = new Heap<Job>();
   readonly #chores: Chore[] = [];
-  readonly #output = new OutputBatch();
+  readonly #output = new OutputBatch(this.#fence.replyDelay);
+  readonly #turn = new Turn();
   #arrivals = 0;
   #running: Job | undefined = undefined;
   #phase: "idle" | "due" | "dispatching" | "waiting" = "idle";
   #watching = false;
-  #turnStartUs = NaN;
   #wakeAtUs = Infinity;
   #cancelWake: (() => void) | undefined;
 
@@ -88,14 +85,14 @@ export class Scheduler {
     }
     job.expiresAtUs = Math.min(deadlineAtUs, this.#endOfLifeUs(job));
     this.#live.push(job, job.expiresAtUs);
-    this.#move(job, "ready", nowUs);
+    this.#enqueue(job, nowUs);
   }
 
   /** Whether the job may take another step now. If not, it has to call {@link ready} and wait to be run. */
   mayContinue(job: Job): boolean {
     if (job !== this.#running) return false;
     const nowUs = this.clock.nowUs();
-    if (nowUs >= this.#turnStartUs + SLICE_US || nowUs >= job.expiresAtUs) return false;
+    if (nowUs >= this.#turn.endUs || nowUs >= job.expiresAtUs) return false;
     const rival = this.#queue.first;
     return !rival || runsBefore(job, rival);
   }
@@ -106,7 +103,8 @@ export class Scheduler {
   }
 
   ready(job: Job): void {
-    if (job.state !== "ready" && job.state !== "done") this.#move(job, "ready", this.clock.nowUs());
+    if (job.state === "away") this.#enqueue(job, this.clock.nowUs());
+    else if (job.state !== "ready" && job.state !== "done") this.#move(job, "ready", this.clock.nowUs());
   }
 
   block(job: Job): void {
@@ -151,11 +149,11 @@ export class Scheduler {
   #requestTurn(): void {
     if (this.#phase !== "idle") return;
     this.#phase = "due";
-    this.clock.nextTurn(this.#turn);
+    this.clock.nextTurn(this.#takeTurn);
   }
 
-  readonly #turn = (): void => {
-    this.#turnStartUs = this.clock.nowUs();
+  readonly #takeTurn = (): void => {
+    this.#turn.begin(this.clock.nowUs());
     this.#dispatch();
   };
 
@@ -163,7 +161,7 @@ export class Scheduler {
     this.#phase = "dispatching";
     for (;;) {
       const nowUs = this.clock.nowUs();
-      if (nowUs >= this.#turnStartUs + SLICE_US) break;
+      if (nowUs >= this.#turn.endUs) break;
       for (let i = 0; i < EXPIRIES_AT_ONCE && this.#nextExpiryUs() <= nowUs; i++)
         this.#expire(this.#live.first!, nowUs);
       const job = this.#queue.first;
@@ -189,6 +187,7 @@ export class Scheduler {
       }
       this.#leaveFence(job);
       job.started = true;
+      if (!this.#output.isDue(nowUs)) this.#turn.onStarted(job, nowUs);
     }
     job.run();
   }
@@ -208,11 +207,12 @@ export class Scheduler {
 
   #endTurn(): void {
     const workEndUs = this.clock.nowUs();
+    const choresEndUs = workEndUs + this.#turn.choresUs;
     let nowUs = workEndUs;
-    for (let chore; nowUs < workEndUs + CHORES_US && (chore = this.#chores.shift()); nowUs = this.clock.nowUs()) {
+    for (let chore; nowUs < choresEndUs && (chore = this.#chores.shift()); nowUs = this.clock.nowUs()) {
       if (chore()) this.defer(chore);
     }
-    this.#fence.onTurnEnd(nowUs, workEndUs - this.#turnStartUs);
+    this.#fence.onTurnEnd(nowUs, workEndUs - this.#turn.startUs);
     this.#phase = "idle";
     this.#output.onTurnEnd(this.#queue.first, nowUs);
     if (this.#queue.first || this.#chores.length > 0 || this.#nextExpiryUs() <= nowUs) this.#requestTurn();
@@ -247,6 +247,13 @@ export class Scheduler {
 
   #leaveFence(job: Job): void {
     if (this.#isFenced(job) && job.urgency.level >= 0) this.#fence.leave(job);
+  }
+
+  /** For a job that only a look at the sockets or the timers could have brought. */
+  #enqueue(job: Job, nowUs: number): void {
+    const next = this.#queue.first;
+    this.#move(job, "ready", nowUs);
+    if (next && next !== this.#queue.first) this.#turn.onOvertaken(next, nowUs);
   }
 
   #move(job: Job, state: JobState, nowUs: number): void {

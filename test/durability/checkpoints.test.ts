@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { wire } from "../../proto/messages.js";
 import { procedure } from "../../server/engine/app.js";
-import { CHORES_US, SLICE_US } from "../../server/scheduler/scheduler.js";
+import { CHORES_US, SLICE_US } from "../../server/scheduler/turn.js";
 import { alter } from "../support/alterations.js";
 import { accounts, balances, deposit, openBank } from "../support/bank.js";
 import { NO_LEFTOVERS, type VirtualServer } from "../support/virtual-server.js";

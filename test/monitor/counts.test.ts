@@ -5,7 +5,7 @@ import { wire } from "../../proto/messages.js";
 import { Random } from "../../loadgen/random.js";
 import { procedure } from "../../server/engine/app.js";
 import { Histogram } from "../../server/engine/counting/histogram.js";
-import { CHORES_US } from "../../server/scheduler/scheduler.js";
+import { CHORES_US } from "../../server/scheduler/turn.js";
 import { VirtualClock } from "../../server/scheduler/virtual-clock.js";
 import { accounts, deposit, openBank } from "../support/bank.js";
 import type { Ticket } from "../support/virtual-server.js";

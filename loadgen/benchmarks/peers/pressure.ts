@@ -3,7 +3,7 @@ import { type Fates, missRatioOf, offeredIn, sumFates } from "../../driver/tally
 import type { Point } from "../../report/plot.js";
 import { type Bench, INTERVAL_MS, type Load, type Turn } from "./bench.js";
 import { check, type Figure, figure, type Findings, median, type Rounds } from "./figures.js";
-import { sumEachSecond, transfers } from "./loads.js";
+import { flatOut, sumEachSecond, transfers } from "./loads.js";
 import { costs, onTimePerS, peakRounds } from "./speed.js";
 import type { System } from "./system.js";
 
@@ -62,8 +62,7 @@ async function heavyPeak(bench: Bench): Promise<Figure> {
   return figure("peak, a second", await peakRounds(bench, "screenedTransfer"), onTimePerS);
 }
 
-function heavy(system: System, peak: Figure, factor: number): Load {
-  const rate = factor * median(peak, system.name);
+function heavy(system: System, rate: number): Load {
   return { main: transfers(system, "screenedTransfer"), rate, deadlineMs: HEAVY_DEADLINE_MS };
 }
 
@@ -72,8 +71,10 @@ export async function overload(bench: Bench): Promise<Findings> {
   const systems = await bench.all();
   const shareAt = async (factor: number): Promise<Figure> => {
     const rounds = await bench.alternate(`${factor} times the peak`, systems, async (system) => {
-      const turn = await bench.turn(system, heavy(system, peak, factor));
-      return turn && onTimePerS(turn) / median(peak, system.name);
+      // A peak from minutes ago would measure the machine's drift.
+      const flat = await bench.turn(system, flatOut(bench, system, "screenedTransfer"));
+      const pressed = flat && (await bench.turn(system, heavy(system, factor * onTimePerS(flat))));
+      return pressed && onTimePerS(pressed) / onTimePerS(flat);
     });
     return figure(`on time at ${factor} times, share of the peak`, rounds, (share) => share);
   };
@@ -90,7 +91,7 @@ export async function overload(bench: Bench): Promise<Findings> {
 export async function priority(bench: Bench): Promise<Findings> {
   const peak = await heavyPeak(bench);
   const rounds = await bench.alternate("priority", await bench.all(), (system) => {
-    const load = heavy(system, peak, 2);
+    const load = heavy(system, 2 * median(peak, system.name));
     const side = { ...load.main!, name: "urgent", priority: 7, perSecond: median(peak, system.name) / 10 };
     return pair(bench, system, { side, deadlineMs: HEAVY_DEADLINE_MS }, { ...load, side });
   });
@@ -110,7 +111,7 @@ export async function burst(bench: Bench): Promise<Findings> {
   const rounds = await bench.alternate("burst", await bench.all(), async (system) => {
     const burstPerS = BURST.peakFactor * median(peak, system.name);
     const arrivals = { kind: "burst", burstPerS, burstS, periodS } as const;
-    return (await bench.turn(system, { ...heavy(system, peak, BURST.calmShare), arrivals }))?.timeline;
+    return (await bench.turn(system, { ...heavy(system, BURST.calmShare * median(peak, system.name)), arrivals }))?.timeline;
   });
   const [startMs, endMs] = [500 * (periodS - burstS), 500 * (periodS + burstS)];
   const recovery = figure("back to normal after, ms", rounds, (timeline) => recoveryMs(timeline, startMs, endMs));

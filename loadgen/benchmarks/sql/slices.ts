@@ -6,7 +6,7 @@ import { PerformanceObserver } from "node:perf_hooks";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { connect } from "../../../client/index.js";
 import { createServer } from "../../../server/index.js";
-import { SLICE_US } from "../../../server/scheduler/scheduler.js";
+import { SLICE_US } from "../../../server/scheduler/turn.js";
 import { Random } from "../../random.js";
 import { count, milliseconds, table } from "../../report/format.js";
 import { sum } from "../../report/statistics.js";
