@@ -2,6 +2,7 @@ import { Command, Option } from "commander";
 import { checkChoice } from "../../proto/checks.js";
 import { createServer, type ServerOptions } from "../create-server.js";
 import { DEFAULTS } from "../defaults.js";
+import { collectLessOften } from "../heap-policy.js";
 import { createLogger, LOG_LEVELS, type LogLevel } from "../logging.js";
 import { wholeNumber } from "./command-line.js";
 import { modeOptions } from "./mode-options.js";
@@ -41,6 +42,7 @@ async function serve({ logLevel, tlsCert, tlsKey, ...options }: Settings): Promi
     (tlsCert ?? tlsKey) === undefined
       ? undefined
       : { cert: readSettingFile("the TLS certificate", tlsCert), key: readSettingFile("the TLS key", tlsKey) };
+  collectLessOften();
   // From before the start-up line, since whoever waits for that line may send a signal at once.
   const stopping = stopRequest();
   const server = await Promise.race([createServer({ ...options, tls, logger }), stopping.then(() => undefined)]);

@@ -1,7 +1,7 @@
 // Takes a checkpoint whenever the log has grown enough, and then deletes the log that it replaces.
 //
-// A checkpoint is a pinned snapshot, so it takes no locks. It is encoded as background work, which gets its share of
-// every turn however urgent the transactions. Only its final name makes it count, so a crash at any point loses nothing.
+// A checkpoint is a pinned snapshot, so it takes no locks. It is encoded as background work, which gets a share of
+// the time however urgent the transactions. Only its final name makes it count, so a crash at any point loses nothing.
 import type { Store } from "../storage/store.js";
 import { checkpointPieces } from "./checkpoint-file.js";
 import { type Cut, cutOf, type SessionImage } from "./checkpoint-format.js";
@@ -9,13 +9,17 @@ import type { Disk, DiskFile } from "./disk.js";
 import { checkpointName, DRAFT_SUFFIX, firstRecordNeeded, removeObsolete } from "./folder.js";
 import type { Log } from "./log.js";
 
+/** Runs a chore in the background, a little at a time, until it returns false. */
+type Defer = (chore: () => boolean) => void;
+type Pieces = Iterator<Uint8Array | undefined, undefined>;
+
 export interface CheckpointHost {
   readonly disk: Disk;
   readonly store: Store;
   readonly log: Log;
   sessions(): SessionImage[];
-  /** Runs a chore in the background, a little at a time, until it returns false. */
-  defer(chore: () => boolean): void;
+  /** For one checkpoint, whose chores are paced together. */
+  openBackground(): Defer;
   /** Old versions can be reclaimed again. `bytes` is absent when it was given up. */
   onEnded(result: { asOf: number; bytes?: number; error?: unknown }): void;
 }
@@ -92,11 +96,12 @@ export class Checkpointer {
   }
 
   /** Each piece is made while the one before it is written. */
-  async #writePieces(file: DiskFile, pieces: Iterator<Uint8Array | undefined, undefined>): Promise<number> {
+  async #writePieces(file: DiskFile, pieces: Pieces): Promise<number> {
+    const defer = this.host.openBackground();
     let offset = 0;
-    for (let piece = await this.#next(pieces); piece;) {
+    for (let piece = await nextPiece(pieces, defer); piece;) {
       if (this.#stopped || this.host.log.failed) throw new Error("the log has failed or closed");
-      const [written, made] = await Promise.allSettled([file.write(piece, offset), this.#next(pieces)]);
+      const [written, made] = await Promise.allSettled([file.write(piece, offset), nextPiece(pieces, defer)]);
       if (written.status === "rejected") throw written.reason;
       if (made.status === "rejected") throw made.reason;
       offset += piece.length;
@@ -104,19 +109,19 @@ export class Checkpointer {
     }
     return offset;
   }
+}
 
-  #next(pieces: Iterator<Uint8Array | undefined, undefined>): Promise<Uint8Array | undefined> {
-    return new Promise((resolve, reject) => {
-      this.host.defer(() => {
-        try {
-          const { done, value } = pieces.next();
-          if (!done && !value) return true;
-          resolve(value);
-        } catch (error) {
-          reject(error);
-        }
-        return false;
-      });
+function nextPiece(pieces: Pieces, defer: Defer): Promise<Uint8Array | undefined> {
+  return new Promise((resolve, reject) => {
+    defer(() => {
+      try {
+        const { done, value } = pieces.next();
+        if (!done && !value) return true;
+        resolve(value);
+      } catch (error) {
+        reject(error);
+      }
+      return false;
     });
-  }
+  });
 }

@@ -1,6 +1,7 @@
 import { constants } from "node:fs";
 import { type FileHandle, mkdir, open, readdir, rename, unlink } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Disk, DiskFile } from "./disk.js";
 
 /**
@@ -8,6 +9,8 @@ import type { Disk, DiskFile } from "./disk.js";
  * promises less than fdatasync does.
  */
 const WRITE_THROUGH = process.platform === "linux";
+const FREED_BYTES_PER_STEP = 4 * 2 ** 20;
+const FREEING_REST_MS = 10;
 
 class NodeFile implements DiskFile {
   /** At first it may hold what a killed process wrote and never flushed. */
@@ -57,7 +60,7 @@ export function existingNodeDisk(folder: string): Disk {
     read: (name, offset, length) => readPart(join(root, name), offset, length),
     open: async (name) => new NodeFile(await open(join(root, name), flags, 0o600)),
     rename: (from, to) => rename(join(root, from), join(root, to)),
-    remove: (name) => unlink(join(root, name)),
+    remove: (name) => removeGradually(join(root, name)),
     flushFolder: () => flushFolder(root),
   };
 }
@@ -74,6 +77,26 @@ async function readPart(path: string, offset = 0, length = Infinity): Promise<Bu
     return bytes;
   } finally {
     await handle.close();
+  }
+}
+
+/**
+ * Freeing a large file at once can hold up every flush on its file system for tens of milliseconds. The name goes
+ * first, so a crash never shows a shortened file.
+ */
+async function removeGradually(path: string): Promise<void> {
+  const handle = await open(path, constants.O_RDWR | constants.O_NOFOLLOW).catch(() => undefined);
+  try {
+    await unlink(path);
+    const stats = await handle?.stat();
+    // A file that has another name is someone's copy.
+    if (!handle || stats?.nlink !== 0) return;
+    for (let { size } = stats; (size -= FREED_BYTES_PER_STEP) > 0; await sleep(FREEING_REST_MS)) {
+      await handle.truncate(size);
+      await handle.datasync();
+    }
+  } finally {
+    await handle?.close();
   }
 }
 

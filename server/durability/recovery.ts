@@ -4,7 +4,15 @@ import { DueError, messageOf } from "../../proto/errors.js";
 import type { Store } from "../storage/store.js";
 import { loadCheckpoint, type LoadedCheckpoint } from "./checkpoint-file.js";
 import type { Disk } from "./disk.js";
-import { firstRecordNeeded, listFolder, placeOfRecord, removeObsolete, segmentName } from "./folder.js";
+import {
+  checkpointName,
+  DRAFT_SUFFIX,
+  firstRecordNeeded,
+  listFolder,
+  placeOfRecord,
+  removeObsolete,
+  segmentName,
+} from "./folder.js";
 import { type Block, damaged, decodeFileHeader, FILE_HEADER_BYTES, readBlock } from "./framing.js";
 import { decodeRecord, type LogRecord } from "./records.js";
 import { Replay } from "./replay.js";
@@ -30,6 +38,11 @@ export interface Recovered {
 export async function recover(disk: Disk, store: Store, follow: Follow): Promise<Recovered> {
   const files = await listFolder(disk);
   const newest = files.checkpoint.at(-1);
+  // A server writes no checkpoint before its first log file, so to start empty here would hide a failed restore.
+  const draft = files.draft.find(({ name, record }) => name === checkpointName(record) + DRAFT_SUFFIX);
+  if (draft && !newest && files.log.length === 0) {
+    throw new DueError("corrupt_data", `${disk.pathOf(draft.name)} is from a restore that did not end; run it again`);
+  }
   const checkpoint = newest ? await loadCheckpoint(disk, newest.name, store, follow) : NO_CHECKPOINT;
   if (newest && newest.record !== checkpoint.asOf) {
     throw damaged(disk.pathOf(newest.name), 0, `it is of record ${checkpoint.asOf}, which is not its name`);

@@ -7,6 +7,7 @@ import { Log, type LogHost } from "../durability/log.js";
 import type { Durability } from "../durability/modes.js";
 import { recover, type Recovered, tidyUp } from "../durability/recovery.js";
 import { SEGMENT_BYTES_MAX, SegmentWriter } from "../durability/segment-writer.js";
+import { SpareTime } from "../scheduler/chores.js";
 import type { Clock } from "../scheduler/clock.js";
 import { Scheduler } from "../scheduler/scheduler.js";
 import type { SchedulerName } from "../scheduler/urgency.js";
@@ -25,6 +26,8 @@ import { Receipts } from "./receipts.js";
 import { Works } from "./works.js";
 
 const VERSIONS_PER_CHORE = 128;
+/** Of the thread's time: the least that a checkpoint gets. */
+const CHECKPOINT_SHARE = 1 / 8;
 
 export interface EngineOptions {
   readonly app: App;
@@ -107,13 +110,16 @@ export async function openEngine(options: EngineOptions): Promise<Engine> {
 }
 
 function createCheckpointer(core: Core, disk: Disk, receipts: Receipts, recovered: Recovered): Checkpointer {
-  const { store, log, scheduler, logger } = core;
+  const { clock, store, log, scheduler, logger } = core;
   const host: CheckpointHost = {
     disk,
     store,
     log,
     sessions: () => receipts.images(),
-    defer: (chore) => scheduler.defer(chore),
+    openBackground() {
+      const spareTime = new SpareTime(clock, scheduler, CHECKPOINT_SHARE);
+      return (chore) => scheduler.defer(spareTime.pace(chore));
+    },
     onEnded({ asOf, bytes, error }) {
       scheduler.defer(core.reclaim);
       if (error !== undefined) logger.error({ err: error }, "a checkpoint failed: the log grows until one succeeds");

@@ -83,7 +83,7 @@ const DEFAULT_LIMITS: Limits = {
   unreadBytes: 128 * 2 ** 20,
   transactionLifeMs: 300_000,
   outcomeWindowMs: 3_600_000,
-  logBytes: 64 * 2 ** 20,
+  logBytes: 32 * 2 ** 20,
   silenceMs: 15_000,
   workerHangMs: 2_000,
 };

@@ -5,6 +5,7 @@
 // `mayContinue` before each step, which is where it is preempted. A body that awaits something of its own gives no
 // notice, but then the microtask queue runs dry, and that is taken as one.
 import { DURATION_MS_MAX } from "../../proto/checks.js";
+import { type Chore, Chores } from "./chores.js";
 import type { Clock } from "./clock.js";
 import type { Estimate } from "./estimate.js";
 import { Heap } from "./heap.js";
@@ -18,9 +19,6 @@ import { demoted, POLICIES, type SchedulerName, type Urgency } from "./urgency.j
 /** Jobs expired between two that run, so that a mass expiry cannot hold up urgent work. */
 const EXPIRIES_AT_ONCE = 32;
 
-/** A few microseconds of background work. Says whether there is more. */
-export type Chore = () => boolean;
-
 export class Scheduler {
   /** In shared memory, so that another thread can tell what this one is stuck in. */
   readonly runningTag = new Int32Array(new SharedArrayBuffer(4));
@@ -31,7 +29,7 @@ export class Scheduler {
   readonly #queue = new ReadyQueue();
   readonly #fence = new TimeFence(this.#queue);
   readonly #live = new Heap<Job>();
-  readonly #chores: Chore[] = [];
+  readonly #chores: Chores;
   readonly #output = new OutputBatch(this.#fence.replyDelay);
   readonly #turn = new Turn();
   #arrivals = 0;
@@ -47,6 +45,7 @@ export class Scheduler {
     private readonly lifeUs: number,
   ) {
     this.#policy = POLICIES[name];
+    this.#chores = new Chores(clock);
   }
 
   get liveJobs(): number {
@@ -142,7 +141,7 @@ export class Scheduler {
 
   /** Runs a chore, a little in each turn, until it is done. */
   defer(chore: Chore): void {
-    if (!this.#chores.includes(chore)) this.#chores.push(chore);
+    this.#chores.add(chore);
     this.#requestTurn();
   }
 
@@ -207,15 +206,11 @@ export class Scheduler {
 
   #endTurn(): void {
     const workEndUs = this.clock.nowUs();
-    const choresEndUs = workEndUs + this.#turn.choresUs;
-    let nowUs = workEndUs;
-    for (let chore; nowUs < choresEndUs && (chore = this.#chores.shift()); nowUs = this.clock.nowUs()) {
-      if (chore()) this.defer(chore);
-    }
+    const nowUs = this.#chores.run(workEndUs, workEndUs + this.#turn.choresUs);
     this.#fence.onTurnEnd(nowUs, workEndUs - this.#turn.startUs);
     this.#phase = "idle";
     this.#output.onTurnEnd(this.#queue.first, nowUs);
-    if (this.#queue.first || this.#chores.length > 0 || this.#nextExpiryUs() <= nowUs) this.#requestTurn();
+    if (this.#queue.first || !this.#chores.isEmpty || this.#nextExpiryUs() <= nowUs) this.#requestTurn();
     else this.#setWake();
   }
 

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { checkpointName, DRAFT_SUFFIX } from "../../server/durability/folder.js";
 import { backUp, check, restore } from "../../server/maintenance.js";
 import { DUEDB, NodeProcess } from "../support/processes.js";
 import { errorOf, startBehindProxy, startWithClient, temporaryFolder, valueOf } from "../support/real-server.js";
@@ -60,6 +61,16 @@ test("a damaged backup is named by check, and restore makes nothing of it", asyn
     stderr: expect.stringContaining(`${path} is damaged at offset 28`),
   });
   expect([(await errorOf(restore(path, data))).code, existsSync(data)]).toEqual(["corrupt_data", false]);
+});
+
+test("a restore that was killed halfway does not pass for an empty database, and can be run again", async () => {
+  const { path, bytes } = await smallBackup();
+  const data = temporaryFolder();
+  const draft = checkpointName((await check(path)).lastRecord) + DRAFT_SUFFIX;
+  writeFileSync(join(data, draft), readFileSync(path).subarray(0, bytes / 2));
+  expect((await errorOf(startWithClient({ data }))).message).toMatch(/a restore that did not end/);
+  await restore(path, data);
+  expect(await valueOf((await startWithClient({ data })).db.scan("accounts"))).toEqual(accounts(3));
 });
 
 test("nothing is ever overwritten, and a folder in use is not checked", async () => {

@@ -53,6 +53,22 @@ test("a checkpoint ends although urgent work never does, and holds that up by no
   expect((await balances(await server.restart())).at(-1)).toBe(100 + waitedUs.length);
 });
 
+test("a checkpoint that is ahead of its share steps aside for a burst", async () => {
+  const burstUs = async (checkpointing: boolean) => {
+    const server = await openBank(100_000);
+    server.clock.tickUs = 2;
+    if (checkpointing) void server.engine.checkpointer!.take();
+    await server.pass(2);
+    const last = Array.from({ length: 20 }, () => server.run({}, () => server.clock.spend(100))).at(-1)!;
+    await server.pass(4);
+    expect(checkpoints(server)).toEqual([]);
+    await server.pass(100);
+    expect(checkpoints(server)).toHaveLength(checkpointing ? 1 : 0);
+    return last.transaction.stateSinceUs - last.sentAtUs;
+  };
+  expect((await burstUs(true)) - (await burstUs(false))).toBeLessThan(CHORES_US);
+});
+
 test("outcomes, ages and the catalog come back from a checkpoint whose log is gone", async () => {
   const server = await openBank(1, { procedures, limits });
   const [lost, open] = [await server.connect(), await server.connect()];

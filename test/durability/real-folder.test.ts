@@ -1,5 +1,5 @@
 import { execFile, spawnSync } from "node:child_process";
-import { mkdir, mkdtemp, readdir, rm, stat, symlink, truncate } from "node:fs/promises";
+import { link, mkdir, mkdtemp, readdir, rm, stat, symlink, truncate, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -22,6 +22,18 @@ describe("a real disk", () => {
     await writer.close(true);
     expect((await readdir(folder)).sort()).toEqual([FIRST_FILE, "0000000000000003.log"]);
     expect(await recovered(await openNodeDisk(folder))).toMatchObject({ ids: upTo(3), tail: undefined });
+  });
+
+  test("removes a large file, and leaves whole what another name leads to", async () => {
+    const disk = await openNodeDisk(folder);
+    const bytes = 9 * 2 ** 20;
+    for (const name of ["alone", "linked", "target"]) await writeFile(join(folder, name), new Uint8Array(bytes));
+    await link(join(folder, "linked"), join(folder, "copy"));
+    await symlink(join(folder, "target"), join(folder, "pointer"));
+    for (const name of ["alone", "linked", "pointer"]) await disk.remove(name);
+    expect((await disk.list()).sort()).toEqual(["copy", "target"]);
+    for (const name of ["copy", "target"]) expect((await stat(join(folder, name))).size).toBe(bytes);
+    await expect(disk.remove("alone")).rejects.toMatchObject({ code: "ENOENT" });
   });
 
   test("carries on after a crash that left zeros, and after one that tore a block", async () => {

@@ -1,5 +1,6 @@
 // The server of the durability benchmarks: an ordinary one, which also takes orders from its parent.
 import { Checkpointer } from "../../../server/durability/checkpointer.js";
+import { collectLessOften } from "../../../server/heap-policy.js";
 import { createServer, type ServerOptions } from "../../../server/index.js";
 import { createLogger } from "../../../server/logging.js";
 
@@ -37,6 +38,7 @@ async function carryOut(order: Order): Promise<void> {
 }
 
 process.on("disconnect", () => process.exit(0));
+collectLessOften();
 const { url } = await createServer({ ...(JSON.parse(process.argv[2]!) as ServerOptions), logger });
 process.on("message", (order: Order) => void carryOut(order));
 process.send!(url);

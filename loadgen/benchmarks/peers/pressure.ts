@@ -111,7 +111,8 @@ export async function burst(bench: Bench): Promise<Findings> {
   const rounds = await bench.alternate("burst", await bench.all(), async (system) => {
     const burstPerS = BURST.peakFactor * median(peak, system.name);
     const arrivals = { kind: "burst", burstPerS, burstS, periodS } as const;
-    return (await bench.turn(system, { ...heavy(system, BURST.calmShare * median(peak, system.name)), arrivals }))?.timeline;
+    return (await bench.turn(system, { ...heavy(system, BURST.calmShare * median(peak, system.name)), arrivals }))
+      ?.timeline;
   });
   const [startMs, endMs] = [500 * (periodS - burstS), 500 * (periodS + burstS)];
   const recovery = figure("back to normal after, ms", rounds, (timeline) => recoveryMs(timeline, startMs, endMs));
