@@ -22,7 +22,7 @@ const BACKSTOP_MS = 100;
 const DOUBTS_REMEMBERED = 10_000;
 const STREAMS = [wire.Action.IMPORT, wire.Action.EXPORT, wire.Action.BACKUP];
 
-export interface DispatcherOptions extends LinkOptions {
+interface DispatcherOptions extends LinkOptions {
   readonly graceMs: number;
 }
 

@@ -10,12 +10,12 @@ import { describeLoad, warnings } from "./report/text.js";
 import { type RunOptions, runWhole } from "./run.js";
 import type { WorkloadSpec } from "./workloads/catalog.js";
 
-export interface CompareOptions extends RunOptions {
+interface CompareOptions extends RunOptions {
   readonly protocols: readonly VariantName[];
   readonly rounds: number;
 }
 
-export type Comparison = readonly { readonly protocol: VariantName; readonly rounds: Result[] }[];
+type Comparison = readonly { readonly protocol: VariantName; readonly rounds: Result[] }[];
 
 export async function compare(spec: WorkloadSpec, options: CompareOptions, signal: AbortSignal): Promise<Comparison> {
   const comparison: Comparison = options.protocols.map((protocol) => ({ protocol, rounds: [] }));

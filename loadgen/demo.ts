@@ -10,7 +10,7 @@ const CUSTOMERS = 100_000;
 const DEADLINE_MS = 20;
 const OVERLOAD = 2;
 
-export interface Demo {
+interface Demo {
   readonly peak: Result;
   readonly fifo: Result;
   readonly default: Result;

@@ -19,7 +19,7 @@ export interface Search {
   readonly rates?: readonly number[];
 }
 
-export interface SweepOptions extends RunOptions, Search {
+interface SweepOptions extends RunOptions, Search {
   readonly missRatioMax: number;
   /** A rate fails only when this many runs of it have, so that one hiccup does not end the search low. */
   readonly tries: number;

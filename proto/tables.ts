@@ -3,7 +3,7 @@
 export type Json = null | boolean | number | string | Json[] | { [name: string]: Json };
 
 /** The JavaScript type of each column type. */
-export interface ColumnValues {
+interface ColumnValues {
   /** A safe integer. */
   integer: number;
   /** 64 bits, signed. */

@@ -4,7 +4,7 @@ import type { Distribution, OutcomeCounts, Stats, WorkName, WorkStats } from "..
 type Buckets = Distribution["buckets"];
 
 /** The counts of some work, within the period. */
-export interface Traffic {
+interface Traffic {
   readonly offered: number;
   readonly outcomes: OutcomeCounts;
   readonly latency: Buckets;

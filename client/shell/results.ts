@@ -7,7 +7,7 @@ import { formatTable } from "./table.js";
 const NUMBERS = ["integer", "bigint", "double"];
 
 /** A whole answer has no coverage. */
-export type Answer = Pick<PartialAnswer, "value"> & Partial<Pick<PartialAnswer, "late" | "coverage" | "bounds">>;
+type Answer = Pick<PartialAnswer, "value"> & Partial<Pick<PartialAnswer, "late" | "coverage" | "bounds">>;
 
 function formatRows({ value: { columns, rows }, bounds }: Answer): string {
   const heads = columns.map(({ name, type }) => ({ name, alignRight: NUMBERS.includes(type) }));

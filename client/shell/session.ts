@@ -13,7 +13,7 @@ import { displayWidth, printable } from "./table.js";
 
 export const EXIT = { ok: 0, mistake: 1, noEffect: 2, unknown: 3, interrupted: 130 } as const;
 
-export interface SessionOptions {
+interface SessionOptions {
   readonly stdout: { write(text: string): unknown };
   readonly stderr: { write(text: string): unknown };
   /** One line of JSON for each statement, instead of tables. */

@@ -1,6 +1,6 @@
 // Aligned tables for a terminal.
 
-export interface TableColumn {
+interface TableColumn {
   readonly name: string;
   readonly alignRight?: boolean;
 }

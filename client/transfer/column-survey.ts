@@ -7,7 +7,7 @@ import { canonicalNumber, currencyOf, type DecimalMark, looksLikeCode, notFinite
 import type { Field, Heading } from "./sheet.js";
 import { isHex, isTruthValue, parseExactJson } from "./values.js";
 
-export interface Example {
+interface Example {
   readonly line: number;
   readonly text: string;
 }

@@ -19,7 +19,7 @@ export interface LayoutOptions {
   columns?: readonly string[];
 }
 
-export interface Layout {
+interface Layout {
   readonly delimiter: string;
   readonly header: readonly Field[];
   readonly headerLine: number;

@@ -17,7 +17,7 @@ export interface ExportOptions extends Partial<WriteOptions> {
   progress?: Progress | undefined;
 }
 
-export interface ExportReport {
+interface ExportReport {
   table: string;
   rows: number;
   format: Format;

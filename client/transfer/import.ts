@@ -18,7 +18,7 @@ export interface ImportOptions extends ReadOptions {
   progress?: Progress | undefined;
 }
 
-export interface ImportReport {
+interface ImportReport {
   table: string;
   rows: number;
   created: boolean;

@@ -4,7 +4,7 @@ import type { Outcome } from "../../proto/outcomes.js";
 import type { PartialAnswer } from "../../proto/query.js";
 import { ToolError } from "./errors.js";
 
-export type Setback = Exclude<Outcome, { value: unknown }>;
+type Setback = Exclude<Outcome, { value: unknown }>;
 
 const STAGES = {
   queue: "waiting for the processor",

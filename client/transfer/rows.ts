@@ -15,7 +15,7 @@ export interface Binding {
   readonly spelling: Spelling;
 }
 
-export interface NullRules {
+interface NullRules {
   readonly format: Format;
   readonly nulls: ReadonlySet<string>;
   /** For a file that quotes everything, and so cannot tell null from empty text. */

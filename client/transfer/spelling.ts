@@ -17,7 +17,7 @@ export interface SpellingOptions {
   epoch?: Epoch;
 }
 
-export interface TypedSurvey {
+interface TypedSurvey {
   readonly survey: ColumnSurvey;
   readonly type: BaseType;
 }

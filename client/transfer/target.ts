@@ -6,7 +6,7 @@ import type { Writable } from "node:stream";
 import { messageOf } from "../../proto/errors.js";
 import { ToolError } from "./errors.js";
 
-export interface Target {
+interface Target {
   write(text: string): Promise<void>;
   finish(): Promise<void>;
   abandon(): Promise<void>;

@@ -11,7 +11,7 @@ import { COMPUTE_MS, PERIOD_MS } from "./failover-app.js";
 
 export type Order = { kills: number; seed: number } | { waitMs: number };
 
-export interface Kill {
+interface Kill {
   /** The primary whose transaction was open on that worker. */
   readonly primary?: RunStatus;
   readonly unprotectedMs: number;

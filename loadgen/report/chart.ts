@@ -12,7 +12,7 @@ export interface Series {
   readonly points: readonly Point[];
 }
 
-export interface ChartAxis {
+interface ChartAxis {
   readonly label: string;
   readonly log?: boolean;
   readonly format?: (tick: number) => string;
@@ -20,7 +20,7 @@ export interface ChartAxis {
   readonly endsAt?: number;
 }
 
-export interface Chart {
+interface Chart {
   readonly width: number;
   readonly x: ChartAxis;
   readonly y: ChartAxis;

@@ -9,7 +9,7 @@ export interface Point {
 }
 
 /** Lines of one name share their look, and their entry in the legend, across the panels. */
-export interface Line {
+interface Line {
   readonly name: string;
   readonly points: readonly Point[];
 }

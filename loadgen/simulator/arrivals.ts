@@ -6,7 +6,7 @@ import type { Model } from "./model.js";
 const REDRAWS_MAX = 32;
 
 /** A write that does not read is blind. */
-export interface RowUse {
+interface RowUse {
   readonly row: number;
   readonly reads: boolean;
   readonly writes: boolean;

@@ -19,7 +19,7 @@ export interface Effort {
   readonly seed: number;
 }
 
-export interface Findings {
+interface Findings {
   readonly text: string;
   readonly svg: string;
   readonly studies: readonly StudyResult[];

@@ -5,7 +5,7 @@ import type { Mean } from "../report/statistics.js";
 import { flagOf, QUANTITIES, type Quantity } from "./model.js";
 import type { Measurement, StudyResult } from "./simulate.js";
 
-export interface Column {
+interface Column {
   readonly label: string;
   readonly factor: number;
   of(measurement: Measurement): Mean | null;

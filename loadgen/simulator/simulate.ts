@@ -9,7 +9,7 @@ import { SimulatedServer } from "./simulated-server.js";
 /** Extra arrivals before those that are counted, and as many after, so that none of those meets an empty server. */
 const UNCOUNTED_SHARE = 0.1;
 
-export interface Figures<Value> {
+interface Figures<Value> {
   /** The share that did not commit by their deadlines, rejections included. */
   readonly missRatio: Value;
   /** From priority 0 up. */
@@ -37,7 +37,7 @@ export interface Study {
   readonly sweep?: Sweep;
 }
 
-export interface Sweep {
+interface Sweep {
   readonly option: QuantityName;
   readonly values: readonly number[];
   /** A rate to go with each value. */

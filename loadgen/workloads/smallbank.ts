@@ -7,7 +7,7 @@ import type { Audit, RequestClass, Totals, Workload } from "./workload.js";
 const CUSTOMERS_PER_BATCH = 40;
 const HOT_CUSTOMERS = 100;
 
-export interface SmallBankOptions {
+interface SmallBankOptions {
   readonly customers: number;
   /** The share of picks that go to the first hundred customers. */
   readonly hotShare: number;

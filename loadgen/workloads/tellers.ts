@@ -9,7 +9,7 @@ import type { Audit, RequestClass, Totals, Workload } from "./workload.js";
 const ACCOUNTS_READ = 4;
 const balances = "balances";
 
-export interface TellersOptions {
+interface TellersOptions {
   readonly accounts: number;
   readonly thinkMs: number;
 }

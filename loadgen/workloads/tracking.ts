@@ -12,7 +12,7 @@ export const SECTORS = GRID * GRID;
 const ROWS_PER_BATCH = 200;
 const SURVEY = "select count(*) as sightings, avg(speed) as speed from sightings where sector < $1";
 
-export interface TrackingOptions {
+interface TrackingOptions {
   readonly tracks: number;
   /** Between two readings of one track, in milliseconds. */
   readonly period: number;

@@ -22,7 +22,7 @@ export const YCSB_MIXES = {
   f: { read: 50, readModifyWrite: 50 },
 } as const;
 
-export interface YcsbOptions {
+interface YcsbOptions {
   readonly records: number;
   /** The exponent of the Zipf distribution. */
   readonly skew: number;

@@ -11,7 +11,7 @@ import { locking, LockingGuard, type Locks } from "./locking.js";
 import { type Claim, type Contender, type Protocol, type ProtocolContext, type Space, tableIdOf } from "./protocol.js";
 
 /** What claims name. On a server that is the table; the simulator knows each transaction's rows. */
-export type ItemOf = (space: Space, target: Target) => number;
+type ItemOf = (space: Space, target: Target) => number;
 
 class Ceilings {
   /** The attempts that hold locks. */

@@ -6,7 +6,7 @@ import type { Disk } from "./disk.js";
 export const DRAFT_SUFFIX = ".new";
 const NAME = /^(\d{16})\.(log|checkpoint)(\.new)?$/;
 
-export interface DataFile {
+interface DataFile {
   readonly name: string;
   /** A log file's first record, or the last that a checkpoint has. */
   readonly record: number;

@@ -12,7 +12,7 @@ const MAGIC = { log: "duedblog", checkpoint: "duedbchk" };
 
 type FileKind = keyof typeof MAGIC;
 
-export interface FileHeader {
+interface FileHeader {
   /** Seeds the checksums, so that a stored value that looks like a block cannot pass for one. */
   readonly salt: number;
   readonly firstRecord: number;

@@ -13,7 +13,7 @@ export const ASYNC_LOSS_US = 100_000;
 const BUFFER_BYTES_KEPT = 4 * 2 ** 20;
 
 /** Told `false` when the disk failed, in which case the record may or may not survive. */
-export type Waiter = (durable: boolean) => void;
+type Waiter = (durable: boolean) => void;
 
 export interface LogHost {
   nowUs(): number;

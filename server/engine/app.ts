@@ -15,7 +15,7 @@ import type { App, Procedure, ProcedureOptions, Procedures, Task, TaskOptions, T
 import { checkDefinition, firstRepeat } from "../storage/definitions.js";
 import { definitionOf } from "./catalog.js";
 
-export interface TableOptions<Of extends Columns, KeyColumns> {
+interface TableOptions<Of extends Columns, KeyColumns> {
   columns: Of;
   /** The columns of the primary key, which cannot be nullable or `json`. */
   key: KeyColumns;

@@ -21,7 +21,7 @@ const INLINE_CHARACTERS_MAX = 1_024;
 const WRITES_PER_STEP = 16;
 
 /** What a statement that is a whole transaction may do besides: change the schema, and perhaps stop early. */
-export interface Alone {
+interface Alone {
   readonly timeLimit: TimeLimit | undefined;
 }
 

@@ -23,7 +23,7 @@ interface OwnRow {
   heapIndex: number;
 }
 
-export interface Batch {
+interface Batch {
   /** They stay as they are whatever becomes of the table. There may be none. */
   readonly rows: Cell[][];
   /** For each row, if ages matter for this table. */

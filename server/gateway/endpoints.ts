@@ -34,7 +34,7 @@ const HEADERS: OutgoingHttpHeaders = {
   connection: "close",
 };
 
-export interface Answer {
+interface Answer {
   readonly status: number;
   readonly body: string | Uint8Array;
   readonly headers?: OutgoingHttpHeaders;

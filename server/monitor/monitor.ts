@@ -10,7 +10,7 @@ import type { ProcessStats } from "./process-watch.js";
 const MISSES_MAX = 100;
 
 /** The figures that are not the engine's. */
-export type Surroundings = ProcessStats & Pick<Stats, "connections" | "tasks">;
+type Surroundings = ProcessStats & Pick<Stats, "connections" | "tasks">;
 
 export class Monitor implements StatsSource {
   readonly #startedAt: Date;

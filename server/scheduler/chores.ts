@@ -2,7 +2,7 @@
 import type { Clock } from "./clock.js";
 
 /** What a chore returns when it has more to do, but not in this turn. */
-export const NEXT_TURN = Symbol("next turn");
+const NEXT_TURN = Symbol("next turn");
 
 /** A few microseconds of background work. Says whether there is more. */
 export type Chore = () => boolean | typeof NEXT_TURN;

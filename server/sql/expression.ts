@@ -28,7 +28,7 @@ export interface Constant extends Node<"constant"> {
 }
 
 /** A cell of the operator's input row. Until the planner has laid rows out, `position` numbers the columns of `from`. */
-export interface ColumnReference extends Node<"column"> {
+interface ColumnReference extends Node<"column"> {
   readonly position: number;
   readonly label: string;
 }
@@ -40,14 +40,14 @@ export interface Input extends Node<"input"> {
 }
 
 /** Whether `args[0]` is in the set that an array parameter or a subquery gave. */
-export interface InSet extends Node<"inSet"> {
+interface InSet extends Node<"inSet"> {
   readonly slot: number;
   readonly label: string;
   readonly from: "parameter" | "subquery";
 }
 
 /** Both arguments have one type. */
-export interface Compare extends Node<"compare"> {
+interface Compare extends Node<"compare"> {
   readonly operator: Comparison;
 }
 
@@ -67,7 +67,7 @@ export interface AggregateCall extends Node<"aggregate"> {
  * - `in`: the operand, then the list.
  * - `let`: computes `args[0]` once, for each `subject` in `args[1]`, as `between` and `case x when` need.
  */
-export type Form = Node<
+type Form = Node<
   "and" | "or" | "not" | "isNull" | "notDistinct" | "coalesce" | "case" | "in" | "let" | "subject"
 >;
 

@@ -36,7 +36,7 @@ const SCRIPT = `
 export type Decoding = () => Generator<undefined, Parsed>;
 
 /** A text that waits for the thread. */
-export interface Parsing {
+interface Parsing {
   readonly text: string;
   isWanted(): boolean;
   /** Decoding takes a while too, so it is left for the caller's own turn. */

@@ -11,7 +11,7 @@ export type SqlType = BaseType | "numeric" | "date" | "interval" | "unknown";
 
 export type Row = readonly Cell[];
 export type Value = NonNullable<Cell>;
-export type Comparator = (a: Value, b: Value) => number;
+type Comparator = (a: Value, b: Value) => number;
 
 export function comparatorOf(type: SqlType): Comparator {
   return (type === "text" ? compareText : type === "bytes" ? compareBytes : compareNumbers) as Comparator;

@@ -13,7 +13,7 @@ export interface Bar {
   readonly endUs: number;
 }
 
-export interface Row {
+interface Row {
   readonly worker: number;
   /** Backups that share their time lie in different lanes. */
   readonly lanes: readonly (readonly Bar[])[];

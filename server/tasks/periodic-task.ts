@@ -11,7 +11,7 @@ import { TaskFigures } from "./task-figures.js";
 import type { Worker } from "./worker.js";
 
 /** One instant on both clocks. All tasks use the same, or their slots would not lie as planned. */
-export interface Origin {
+interface Origin {
   readonly wallUs: number;
   readonly monotonicUs: number;
 }

@@ -8,7 +8,7 @@ import { ROOT, serve } from "../support/processes.js";
 import { connectTo, temporaryFolder, valueOf } from "../support/real-server.js";
 import type app from "./auction-app.js";
 
-export type Auctions = Database<typeof app>;
+type Auctions = Database<typeof app>;
 export const APP = join(ROOT, "test/browser/auction-app.ts");
 const LOTS = 5_000;
 

@@ -14,7 +14,7 @@ const entries = table("entries", {
 });
 const totals = table("totals", { columns: { bucket: "integer", sum: "integer" }, key: ["bucket"] });
 
-export interface Posting {
+interface Posting {
   readonly serial: number;
   readonly parts: number;
   /** An earlier one that has committed, and whose entries this one deletes. */
@@ -28,7 +28,7 @@ export type Request = { readonly serial: number; ticket: Ticket; id?: string } &
   ({ readonly kind: "post" | "import" } & Posting) | { readonly kind: "alter"; readonly change: SchemaChange }
 );
 
-export interface State {
+interface State {
   /** Read through the primary key, and again through the index. */
   readonly entries: string[];
   readonly indexed: string[];

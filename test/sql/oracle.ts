@@ -18,7 +18,7 @@ const STATES: Record<string, RegExp> = {
 };
 const PARSERS = { [types.NUMERIC]: Number, [types.DATE]: (day: string) => new Date(`${day}T00:00:00Z`) };
 
-export interface Comparison {
+interface Comparison {
   params?: unknown[];
   /** Through locks and indexes, where `db.query` would read a snapshot's pages. */
   inTransaction?: boolean;

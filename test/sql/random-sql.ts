@@ -21,7 +21,7 @@ const COLUMNS: Record<string, Type> = {
 /** With a key, with a key of two columns, and with none. */
 const KEYS = { a: "id", b: "k, id", c: "" };
 const INDEXES = ["a (n)", "a (s, x)", "b (t)", "b (f, g)", "c (k, n)", "c (x)"];
-export const TABLES = Object.keys(KEYS) as (keyof typeof KEYS)[];
+const TABLES = Object.keys(KEYS) as (keyof typeof KEYS)[];
 
 /** A type's name in braces stands for an expression of that type. */
 const FORMS: Record<Type, string[]> = {

@@ -36,7 +36,7 @@ export const events = table("events", {
   indexes: [["level"]],
 });
 
-export const samples = table("samples", {
+const samples = table("samples", {
   columns: {
     id: "integer",
     integer: "integer?",

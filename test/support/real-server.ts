@@ -30,7 +30,7 @@ export function temporaryFolder(): string {
   return folder;
 }
 
-export interface RealServer extends Server {
+interface RealServer extends Server {
   readonly data: string;
   readonly gates: Gates;
   readonly warnings: string[];

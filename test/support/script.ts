@@ -11,7 +11,7 @@ import type { Tx } from "../../proto/tx.js";
 import { table } from "../../server/engine/app.js";
 import { type RunTiming, type Ticket, type VirtualOptions, VirtualServer } from "./virtual-server.js";
 
-export const items = table("items", {
+const items = table("items", {
   columns: { name: "text", value: "integer" },
   key: ["name"],
   indexes: [["value"]],

@@ -8,7 +8,7 @@ import { valueOf } from "../support/real-server.js";
 export const PERIOD_MS = 500;
 export type Fault = "kill" | "stop" | "loop" | "throw";
 
-export interface CycleRow {
+interface CycleRow {
   cycle: number;
   commits: number;
   worker: number;

@@ -32,7 +32,7 @@ export interface Scene {
 
 export type TaskScript = TaskOptions & { body?: (scene: Scene) => unknown };
 
-export interface TaskSetup extends Omit<VirtualOptions, "tasks">, PlanOptions {
+interface TaskSetup extends Omit<VirtualOptions, "tasks">, PlanOptions {
   /** What the wall clock says when the virtual one says 0. */
   wallMs?: number;
 }

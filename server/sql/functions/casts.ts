@@ -14,7 +14,7 @@ export const ASSIGNMENT = 1;
 export const EXPLICIT = 2;
 export type CastLevel = typeof IMPLICIT | typeof ASSIGNMENT | typeof EXPLICIT;
 
-export interface Cast extends Overload {
+interface Cast extends Overload {
   readonly level: CastLevel;
 }
 

@@ -11,7 +11,7 @@ import type { Sample } from "./sample.js";
 /** A value and the ends of its interval. A null end is unbounded. */
 export type Estimate = readonly [value: Cell, low: Cell, high: Cell];
 
-export interface Estimator extends Accumulator {
+interface Estimator extends Accumulator {
   estimate(): Estimate;
 }
 

@@ -16,7 +16,7 @@ const COLUMNAR_AGGREGATES_MAX = 32;
 const EVERY_ROW = -1;
 
 /** How the accumulators of a group are made, and about what each takes on the heap. */
-export interface Accumulators<Each extends Accumulator> {
+interface Accumulators<Each extends Accumulator> {
   readonly bytes: number;
   start(call: AggregateCall): Each;
 }

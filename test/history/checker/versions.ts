@@ -14,7 +14,7 @@ import {
 /** The writer of every row's first version. */
 export const INITIAL = -1;
 
-export interface Version {
+interface Version {
   /** Its place among the committed transactions. */
   readonly writer: number;
   /** Absence is a version too. */

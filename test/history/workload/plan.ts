@@ -22,7 +22,7 @@ const UNDECLARED = 0;
 export const SNAPSHOT = 1;
 const LARGE_SHAPES = ["many keys", "many ranges", "staged"] as const;
 
-export interface Action {
+interface Action {
   /** A write gets its tag when it is run, so that each attempt has its own. */
   readonly operation: Operation | "protect" | "throw";
   /** Spent beforehand, on the processor and off it. */
@@ -56,7 +56,7 @@ export interface Plan {
 }
 
 /** `declared` is what the ceiling protocol assumes: all is declared, keeps within its priority, and never suspends. */
-export type Discipline = "any" | "declared";
+type Discipline = "any" | "declared";
 
 export function plan(seed: number, discipline: Discipline = "any"): Plan {
   const free = discipline === "any";

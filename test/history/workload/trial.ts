@@ -16,7 +16,7 @@ export interface Fault {
   readonly explanation: string;
 }
 
-export interface TrialDemands extends Demands {
+interface TrialDemands extends Demands {
   /** What a body read before it threw has a place in the serial order too. */
   readonly errors?: boolean;
 }
@@ -30,7 +30,7 @@ export class Tally {
   }
 }
 
-export interface Trial {
+interface Trial {
   readonly history: History;
   readonly fault: Fault | undefined;
 }
