@@ -1,12 +1,13 @@
 // A checkpoint, which is also the form of a backup: the database as of one record, as items in checksummed blocks.
 // docs/data-format.md describes the same bytes.
 import type { ByteReader, ByteWriter } from "../../proto/bytes.js";
+import { decodeStored, encodeCell } from "../storage/cell-codec.js";
 import type { Cell } from "../storage/cells.js";
 import { AFTER_ALL, successor } from "../storage/keys.js";
 import type { TableSchema } from "../storage/schema.js";
 import { FIRST_USER_TABLE_ID, type Store } from "../storage/store.js";
 import type { StoredTable } from "../storage/table.js";
-import { decodeDefinition, decodeStored, encodeCell, type LogRecord } from "./records.js";
+import { decodeDefinition, type LogRecord } from "./records.js";
 
 const Item = { head: 0, table: 1, row: 2, session: 3, receipt: 4, end: 5 };
 const ROWS_PER_STEP = 64;

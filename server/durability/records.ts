@@ -1,7 +1,6 @@
 // What the log holds, and its encoding. docs/data-format.md describes the same bytes.
-import { isUtf8 } from "node:buffer";
 import type { ByteReader, ByteWriter } from "../../proto/bytes.js";
-import { type Cell, type ColumnSchema, isCellOf } from "../storage/cells.js";
+import { decodeCell, encodeCell } from "../storage/cell-codec.js";
 import { checkDefinition } from "../storage/definitions.js";
 import type { PartialCells, TableDefinition } from "../storage/schema.js";
 import type { Store } from "../storage/store.js";
@@ -55,9 +54,6 @@ const KINDS = [
   "dropped",
 ] as const;
 const WRITE_KINDS = ["put", "update", "delete"] as const;
-const CellTag = { unchanged: 0, null: 1, false: 2, true: 3, integer: 4, double: 5, bigint: 6, text: 7, bytes: 8 };
-/** Up to this length, a loop beats a call into the runtime. */
-const SHORT_TEXT_BYTES = 64;
 
 export function encodeRecord(out: ByteWriter, record: LogRecord): void {
   out.byte(KINDS.indexOf(record.kind));
@@ -173,71 +169,6 @@ function decodeWrites(reader: ByteReader, store: Store | undefined): Write[] {
     writes.push({ table, key: table.schema.primary.keyOf(cells), kind, cells });
   }
   return writes;
-}
-
-export function encodeCell(out: ByteWriter, cell: Cell | undefined): void {
-  if (typeof cell === "number") {
-    const whole = Number.isSafeInteger(cell) && !Object.is(cell, -0);
-    out.byte(whole ? CellTag.integer : CellTag.double);
-    if (whole) out.signed(cell);
-    else out.double(cell);
-  } else if (cell === undefined || cell === null) {
-    out.byte(cell === null ? CellTag.null : CellTag.unchanged);
-  } else if (typeof cell === "boolean") {
-    out.byte(cell ? CellTag.true : CellTag.false);
-  } else if (typeof cell === "string") {
-    out.byte(CellTag.text);
-    out.text(cell);
-  } else if (typeof cell === "bigint") {
-    out.byte(CellTag.bigint);
-    out.bigint(cell);
-  } else {
-    out.byte(CellTag.bytes);
-    out.blob(cell);
-  }
-}
-
-/** A cell of a whole row. Text stays a view of its UTF-8, since storage would only encode it again. */
-export function decodeStored(reader: ByteReader, column: ColumnSchema): Cell {
-  const { bytes } = reader;
-  if (column.type !== "text" || bytes[reader.at] !== CellTag.text) {
-    const cell = decodeCell(reader);
-    if (cell === undefined || !isCellOf(column, cell)) throw new RangeError(`a cell does not fit ${column.label}`);
-    return cell;
-  }
-  reader.at++;
-  const end = reader.end();
-  const text = new Uint8Array(bytes.buffer, bytes.byteOffset + reader.at, end - reader.at);
-  let bits = text.length > SHORT_TEXT_BYTES ? 128 : 0;
-  for (let at = reader.at; at < end && bits < 128; at++) bits |= bytes[at]!;
-  if (bits >= 128 && !isUtf8(text)) throw new RangeError(`a cell of ${column.label} is not UTF-8`);
-  reader.at = end;
-  return text;
-}
-
-function decodeCell(reader: ByteReader): Cell | undefined {
-  const tag = reader.byte();
-  switch (tag) {
-    case CellTag.unchanged:
-      return undefined;
-    case CellTag.null:
-      return null;
-    case CellTag.false:
-    case CellTag.true:
-      return tag === CellTag.true;
-    case CellTag.integer:
-      return reader.signed();
-    case CellTag.double:
-      return reader.double();
-    case CellTag.bigint:
-      return reader.bigint();
-    case CellTag.text:
-      return reader.text();
-    case CellTag.bytes:
-      return reader.blob();
-    default:
-      throw new RangeError(`cell tag ${tag} is unknown`);
-  }
 }
 
 function decodeList<Item>(reader: ByteReader, decodeItem: (reader: ByteReader) => Item): Item[] {

@@ -17,10 +17,11 @@ import { AllowancePool } from "./allowance.js";
 import { planCatalogChanges } from "./catalog.js";
 import { type Core, storageFailed } from "./core.js";
 import { Counters } from "./counting/counters.js";
+import { defineHiddenTables, type HiddenTables } from "./hidden-tables.js";
 import { Intake } from "./intake.js";
 import type { Limits } from "./limits.js";
 import type { Logger } from "./logger.js";
-import { defineOutcomeTables, NamedOutcomes } from "./named-outcomes.js";
+import { NamedOutcomes } from "./named-outcomes.js";
 import { OutcomeWindow } from "./outcome-window.js";
 import { Receipts } from "./receipts.js";
 import { Works } from "./works.js";
@@ -58,7 +59,7 @@ export interface Engine {
 
 interface State {
   readonly store: Store;
-  readonly outcomeTables: ReturnType<typeof defineOutcomeTables>;
+  readonly hiddenTables: HiddenTables;
   readonly window: OutcomeWindow;
   readonly receipts: Receipts;
   readonly follow: Receipts["apply"];
@@ -69,12 +70,12 @@ export function emptyState(clock: Clock, limits: Limits): State {
   const store = new Store();
   const window = new OutcomeWindow(clock, limits.outcomeWindowMs);
   const receipts = new Receipts(window);
-  return { store, outcomeTables: defineOutcomeTables(store), window, receipts, follow: receipts.apply.bind(receipts) };
+  return { store, hiddenTables: defineHiddenTables(store), window, receipts, follow: receipts.apply.bind(receipts) };
 }
 
 export async function openEngine(options: EngineOptions): Promise<Engine> {
   const { app, clock, disk, limits } = options;
-  const { store, outcomeTables, window, receipts, follow } = emptyState(clock, limits);
+  const { store, hiddenTables, window, receipts, follow } = emptyState(clock, limits);
   const recovered = disk && (await recover(disk, store, follow));
 
   // Whatever can be wrong with the app is found before anything is written.
@@ -88,7 +89,7 @@ export async function openEngine(options: EngineOptions): Promise<Engine> {
   const core = assemble(options, store, works, writer, recovered?.lastRecord ?? 0, () => checkpointer?.startIfDue());
   const { log } = core;
   const checkpointer = recovered && createCheckpointer(core, disk, receipts, recovered);
-  const named = new NamedOutcomes(core, window, outcomeTables);
+  const named = new NamedOutcomes(core, window, hiddenTables);
   for (const change of changes) log.append({ kind: "table", ...change });
   receipts.closeAll(log);
   if (!(await new Promise((done) => log.whenDurable(log.last, done)))) {

@@ -9,11 +9,10 @@ import { DueError } from "../../proto/errors.js";
 import type { Verdict } from "../../proto/outcomes.js";
 import type { Cell } from "../storage/cells.js";
 import { AFTER_ALL, successor } from "../storage/keys.js";
-import type { PartialCells } from "../storage/schema.js";
-import type { Store } from "../storage/store.js";
-import { LATEST, type StoredTable, type Write } from "../storage/table.js";
+import { LATEST, type Write } from "../storage/table.js";
 import { NOT_FOUND } from "../storage/tree.js";
 import { type Core, publish, storageFailed } from "./core.js";
+import { type HiddenTables, write } from "./hidden-tables.js";
 import type { OutcomeWindow } from "./outcome-window.js";
 import { unscoped } from "./rights.js";
 
@@ -24,26 +23,7 @@ const EXPIRIES_PER_CHORE = 8;
 /** Doubts can be ended though memory is full, until the outcomes themselves take this part of it. */
 const RESERVED_PART = 1 / 16;
 
-/** The hidden table of each task's last cycle. See tasks/cycle-ledger.ts. */
-export const CYCLES_TABLE_ID = 3;
-
 type OutcomeRow = [id: string, atMs: number, value: Uint8Array | null];
-
-/** These have to exist before recovery, since the log does not define them. */
-export function defineOutcomeTables(store: Store): { outcomes: StoredTable; filter: StoredTable } {
-  const columns = { id: "text", at_ms: "integer", value: "bytes?" } as const;
-  const blocks = { block: "integer", bits: "bytes" } as const;
-  const cycles = Object.entries({ task: "text", cycle: "integer", ends_at_us: "integer" } as const);
-  store.define(CYCLES_TABLE_ID, { name: "cycles", columns: cycles, key: ["task"], indexes: [] }, false);
-  return {
-    outcomes: store.define(
-      1,
-      { name: "outcomes", columns: Object.entries(columns), key: ["id"], indexes: [["at_ms"]] },
-      false,
-    ),
-    filter: store.define(2, { name: "expired", columns: Object.entries(blocks), key: ["block"], indexes: [] }, false),
-  };
-}
 
 export class NamedOutcomes {
   /** The ids that are in use, each with those who wait for their turn at it. */
@@ -54,7 +34,7 @@ export class NamedOutcomes {
   constructor(
     private readonly core: Core,
     private readonly window: OutcomeWindow,
-    private readonly tables: ReturnType<typeof defineOutcomeTables>,
+    private readonly tables: HiddenTables,
   ) {
     window.notice(this.#extreme("newest")?.[1] ?? 0);
   }
@@ -124,7 +104,7 @@ export class NamedOutcomes {
 
   readonly #expireSome = (): boolean => {
     if (this.core.log.failed) return false;
-    const { outcomes, filter } = this.tables;
+    const { outcomes, expired } = this.tables;
     for (let done = 0; done < EXPIRIES_PER_CHORE; done++) {
       const oldest = this.#extreme("oldest");
       if (!oldest) return false;
@@ -135,7 +115,7 @@ export class NamedOutcomes {
       }
       const { block, bits } = this.#mark(id);
       this.#expiredUpTo = outcomes.schema.indexes[1]!.keyOf(oldest) as string;
-      publish(this.core, [write(outcomes, "delete", [id, undefined, undefined]), write(filter, "put", [block, bits])]);
+      publish(this.core, [write(outcomes, "delete", [id, undefined, undefined]), write(expired, "put", [block, bits])]);
     }
     return true;
   };
@@ -158,9 +138,9 @@ export class NamedOutcomes {
   #mark(id: string): { block: number; bits: Uint8Array; wasSet: boolean } {
     const hash = createHash("sha256").update(id).digest();
     const block = hash.readUInt32LE(0) % FILTER_BLOCKS;
-    const slot = this.tables.filter.find(block);
+    const slot = this.tables.expired.find(block);
     const bits = new Uint8Array(FILTER_BLOCK_BYTES);
-    if (slot !== NOT_FOUND) bits.set((this.tables.filter.cellsAt(slot, LATEST) as Cell[])[1] as Uint8Array);
+    if (slot !== NOT_FOUND) bits.set((this.tables.expired.cellsAt(slot, LATEST) as Cell[])[1] as Uint8Array);
     let wasSet = true;
     for (const offset of [4, 6, 8, 10]) {
       const bit = hash.readUInt16LE(offset) % (FILTER_BLOCK_BYTES * 8);
@@ -174,8 +154,4 @@ export class NamedOutcomes {
 function noRoomForBar(id: string): DueError {
   const why = "there is no room to record that it never will (memoryBytes); ask again later";
   return new DueError("memory_full", `${unscoped(id)} has not committed, and ${why}`);
-}
-
-export function write(table: StoredTable, kind: Write["kind"], cells: PartialCells): Write {
-  return { table, key: table.schema.primary.keyOf(cells), kind, cells };
 }

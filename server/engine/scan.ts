@@ -2,7 +2,7 @@
 import { DueError } from "../../proto/errors.js";
 import { spaceOf } from "../concurrency/protocol.js";
 import { Heap } from "../scheduler/heap.js";
-import type { Cell } from "../storage/cells.js";
+import { type Cell, copyOf } from "../storage/cells.js";
 import { type IndexKey, type KeyRange, successor } from "../storage/keys.js";
 import { looseBytes } from "../storage/memory-gauge.js";
 import type { ScanPlan } from "../storage/ranges.js";
@@ -157,10 +157,6 @@ export function* scan(workspace: Workspace, table: StoredTable, plan: ScanPlan, 
     if (batches % BATCHES_PER_HEAP_CHECK === 0) checkHeap();
   }
   return rows;
-}
-
-export function copyOf(cell: Cell): Cell {
-  return cell instanceof Uint8Array ? new Uint8Array(cell) : cell;
 }
 
 /** The part of a range up to and including `last`, in the scan's direction, and the part beyond. */

@@ -1,13 +1,14 @@
 // What SQL sees of an attempt.
 import { UNGUARDED } from "../concurrency/protocol.js";
 import type { Host, RowCursor, RowFreshness, SqlLimits, StoredBatch } from "../sql/host.js";
+import { copyOf } from "../storage/cells.js";
 import type { IndexKey } from "../storage/keys.js";
 import type { ScanPlan } from "../storage/ranges.js";
 import type { TableSchema } from "../storage/schema.js";
 import { LATEST, type StoredTable } from "../storage/table.js";
 import type { Attempt } from "./attempt.js";
 import { checkHeap } from "./intake.js";
-import { copyOf, Cursor } from "./scan.js";
+import { Cursor } from "./scan.js";
 import { BLOCKED, type Routine } from "./step.js";
 
 export class AttemptHost implements Host {

@@ -67,9 +67,7 @@ export interface AggregateCall extends Node<"aggregate"> {
  * - `in`: the operand, then the list.
  * - `let`: computes `args[0]` once, for each `subject` in `args[1]`, as `between` and `case x when` need.
  */
-type Form = Node<
-  "and" | "or" | "not" | "isNull" | "notDistinct" | "coalesce" | "case" | "in" | "let" | "subject"
->;
+type Form = Node<"and" | "or" | "not" | "isNull" | "notDistinct" | "coalesce" | "case" | "in" | "let" | "subject">;
 
 export type Expression = Constant | ColumnReference | Input | InSet | Compare | Call | AggregateCall | Form;
 

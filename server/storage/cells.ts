@@ -107,3 +107,8 @@ function checkJson(column: ColumnSchema, value: unknown, depth: number): void {
 function wrongType(column: ColumnSchema, value: unknown): DueError {
   return new DueError("invalid_value", `${column.label} must be ${EXPECTED[column.type]}, got ${describe(value)}`);
 }
+
+/** For a cell that has to outlast the next change of its page. */
+export function copyOf(cell: Cell): Cell {
+  return cell instanceof Uint8Array ? new Uint8Array(cell) : cell;
+}

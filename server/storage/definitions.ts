@@ -17,7 +17,8 @@ export function checkDefinition(definition: TableDefinition, code: ErrorCode): v
 }
 
 export function firstRepeat(names: readonly string[]): string | undefined {
-  return names.find((name, at) => names.indexOf(name) < at);
+  const seen = new Set<string>();
+  return names.find((name) => seen.size === seen.add(name).size);
 }
 
 function* faultsOf(definition: TableDefinition): Generator<string, undefined> {

@@ -1,6 +1,7 @@
 // Binds a `from` clause. Every column in it gets a number, by which expressions refer to it until it is planned.
 import type { Alias, JoinExpr, Node, RangeFunction, RangeVar } from "libpg-query";
 import { describe } from "../../../proto/errors.js";
+import { firstRepeat } from "../../storage/definitions.js";
 import { invalidSql, limitExceeded, unsupported } from "../errors.js";
 import { column, conjunctsOf, constant, type Expression } from "../expression.js";
 import type { Source } from "../planner/source.js";
@@ -8,7 +9,7 @@ import { SYSTEM_VIEWS } from "../system-views.js";
 import type { Binding } from "./binding.js";
 import { compare } from "./calls.js";
 import { ExpressionBinder, type SubqueryBinder } from "./expressions.js";
-import { as, builtInName, featureOf, firstRepeat, itemsOf, namesOf, only, refuse, relationOf } from "./nodes.js";
+import { as, builtInName, featureOf, itemsOf, namesOf, only, refuse, relationOf } from "./nodes.js";
 import type { Query } from "./query.js";
 import { type NamedColumn, type Relation, Scope, tableRelation } from "./scope.js";
 

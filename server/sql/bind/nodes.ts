@@ -155,8 +155,3 @@ export function relationOf(node: RangeVar): { name: string; alias: Alias | undef
   const { relname, alias } = only(node, ["relname", "alias"], { inh: true, relpersistence: "p" });
   return { name: relname!, alias };
 }
-
-export function firstRepeat<Item>(items: readonly Item[]): Item | undefined {
-  const seen = new Set<Item>();
-  return items.find((item) => seen.size === seen.add(item).size);
-}

@@ -13,11 +13,12 @@ import type {
 import { describe } from "../../../proto/errors.js";
 import type { BaseType, ColumnType } from "../../../proto/tables.js";
 import { BASE_TYPES } from "../../storage/cells.js";
+import { firstRepeat } from "../../storage/definitions.js";
 import type { SchemaChange } from "../../storage/schema-change.js";
 import { invalidSql, unsupported } from "../errors.js";
 import { SYSTEM_VIEWS } from "../system-views.js";
 import { numberOf } from "./expressions.js";
-import { as, featureOf, firstRepeat, itemsOf, namesOf, only, relationOf } from "./nodes.js";
+import { as, featureOf, itemsOf, namesOf, only, relationOf } from "./nodes.js";
 import { typeOf } from "./type-names.js";
 
 interface Validity {

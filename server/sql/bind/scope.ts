@@ -1,9 +1,9 @@
 // The columns that names can refer to at one place in a statement.
 import { describe, DueError } from "../../../proto/errors.js";
+import { firstRepeat } from "../../storage/definitions.js";
 import type { TableSchema } from "../../storage/schema.js";
 import { invalidSql, unsupported } from "../errors.js";
 import { column, type Expression } from "../expression.js";
-import { firstRepeat } from "./nodes.js";
 
 export interface NamedColumn {
   readonly name: string;

@@ -1,13 +1,14 @@
 // From a parse tree to a statement that is ready to run.
 import type { Node } from "libpg-query";
 import { describe } from "../../../proto/errors.js";
+import { firstRepeat } from "../../storage/definitions.js";
 import { invalidSql, unsupported } from "../errors.js";
 import { explain } from "../explain.js";
 import { Fuel } from "../fuel.js";
 import type { SqlLimits } from "../host.js";
 import type { Circumstances, Command, Statement } from "../plan.js";
 import { Binding } from "./binding.js";
-import { as, firstRepeat, only, refuse } from "./nodes.js";
+import { as, only, refuse } from "./nodes.js";
 import type { QueryColumn } from "./query.js";
 import { bindSchemaChange } from "./schema-changes.js";
 import { bindQuery } from "./select.js";

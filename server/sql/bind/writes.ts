@@ -10,6 +10,7 @@ import type {
 } from "libpg-query";
 import { DueError } from "../../../proto/errors.js";
 import type { ColumnSchema } from "../../storage/cells.js";
+import { firstRepeat } from "../../storage/definitions.js";
 import type { TableSchema } from "../../storage/schema.js";
 import type { StoredTable } from "../../storage/table.js";
 import { invalidSql, unsupported } from "../errors.js";
@@ -20,7 +21,7 @@ import type { Assignment, ConflictUpdate, Plan, WritePlan } from "../plan.js";
 import { type FromPlan, planFrom } from "../planner/joins.js";
 import type { Binding } from "./binding.js";
 import { type ExpressionBinder, withoutAggregates } from "./expressions.js";
-import { as, firstRepeat, only, relationOf } from "./nodes.js";
+import { as, only, relationOf } from "./nodes.js";
 import { outputsOf, project, type QueryColumn } from "./query.js";
 import { Scope, tableRelation } from "./scope.js";
 import { bindQuery, expressionBinder, valueRows } from "./select.js";

@@ -1,6 +1,7 @@
 // Where operators keep rows. All but the first few lie packed in pages off the heap, since a million arrays would make
 // the collector stop the engine for tens of milliseconds. Nothing here grows by copying itself.
 import { ByteReader, ByteWriter } from "../../../proto/bytes.js";
+import { decodeCell, encodeCell } from "../../storage/cell-codec.js";
 import type { Cell } from "../../storage/cells.js";
 import type { Row } from "../types.js";
 import { bytesOf, type Execution } from "./execution.js";
@@ -12,8 +13,6 @@ const PAGE_SHIFT = 16;
 const PAGE_BYTES = 1 << PAGE_SHIFT;
 /** A row starts below this, so that it seldom outgrows its page. */
 const PAGE_FULL_BYTES = PAGE_BYTES - 2_048;
-
-const Kind = { null: 0, false: 1, true: 2, integer: 3, double: 4, bigint: 5, text: 6, bytes: 7 } as const;
 
 /** Integers of 32 bits. */
 export class IntList {
@@ -60,7 +59,7 @@ export class RowStore {
     const reader = new ByteReader(this.#pages[place >>> PAGE_SHIFT]!.bytes);
     const start = (reader.at = place & (PAGE_BYTES - 1));
     const row = new Array<Cell>(this.#first[0]!.length);
-    for (let at = 0; at < row.length; at++) row[at] = readCell(reader);
+    for (let at = 0; at < row.length; at++) row[at] = decodeCell(reader) as Cell;
     this.run.spendOn(64 + 4 * (reader.at - start));
     return row;
   }
@@ -75,46 +74,8 @@ export class RowStore {
     if (!page || page.length >= PAGE_FULL_BYTES) this.#pages.push((page = new ByteWriter(PAGE_BYTES)));
     const start = page.length;
     this.#places.push(((this.#pages.length - 1) << PAGE_SHIFT) | start);
-    for (const cell of row) writeCell(page, cell);
+    for (const cell of row) encodeCell(page, cell);
     if (page.bytes.length > PAGE_BYTES && page.length >= PAGE_FULL_BYTES) page.bytes = page.copy();
     return page.length - start + Int32Array.BYTES_PER_ELEMENT;
-  }
-}
-
-function writeCell(out: ByteWriter, cell: Cell): void {
-  if (typeof cell === "number") {
-    const whole = Number.isSafeInteger(cell) && !Object.is(cell, -0);
-    out.byte(whole ? Kind.integer : Kind.double);
-    if (whole) out.signed(cell);
-    else out.double(cell);
-  } else if (typeof cell === "string") {
-    out.byte(Kind.text);
-    out.text(cell);
-  } else if (typeof cell === "bigint") {
-    out.byte(Kind.bigint);
-    out.bigint(cell);
-  } else if (cell instanceof Uint8Array) {
-    out.byte(Kind.bytes);
-    out.blob(cell);
-  } else {
-    out.byte(cell === null ? Kind.null : cell ? Kind.true : Kind.false);
-  }
-}
-
-function readCell(reader: ByteReader): Cell {
-  const kind = reader.byte();
-  switch (kind) {
-    case Kind.integer:
-      return reader.signed();
-    case Kind.double:
-      return reader.double();
-    case Kind.text:
-      return reader.text();
-    case Kind.bigint:
-      return reader.bigint();
-    case Kind.bytes:
-      return reader.blob();
-    default:
-      return kind === Kind.null ? null : kind === Kind.true;
   }
 }

@@ -1,6 +1,6 @@
 // Reads a table: from its pages where it can, and else through an index. Only rows that pass the filter have their
 // ages checked.
-import type { Cell } from "../../storage/cells.js";
+import { type Cell, copyOf } from "../../storage/cells.js";
 import { columnsOf, conjunctsOf, type Expression } from "../expression.js";
 import type { StoredBatch } from "../host.js";
 import type { Scan } from "../plan.js";
@@ -142,7 +142,7 @@ export class TableReader {
     }
     if (!cells) return undefined;
     const row = this.#admit(cells, this.#withAges ? this.#sampledAtMs(slot, asOf, cells) : 0, passes);
-    return table.schema.hasBytes ? row?.map((cell) => (cell instanceof Uint8Array ? new Uint8Array(cell) : cell)) : row;
+    return table.schema.hasBytes ? row?.map(copyOf) : row;
   }
 
   #accept({ rows, sampledAtMs }: StoredBatch): Stream {
