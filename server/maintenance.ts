@@ -66,10 +66,9 @@ export async function restore(path: string, folder: string): Promise<DataReport>
     try {
       const { log, checkpoint } = await listFolder(disk);
       if (log.length + checkpoint.length > 0) {
-        throw new DueError(
-          "invalid_argument",
-          `${folder} holds data already; move it away, or restore to another folder`,
-        );
+        const what =
+          log.length > 0 ? "data already" : "a checkpoint with no log, perhaps from a restore that did not end";
+        throw new DueError("invalid_argument", `${folder} holds ${what}; move it away, or restore to another folder`);
       }
       await copyIn(disk, checkpointName(report.lastRecord), path);
       const writer = new SegmentWriter(disk);

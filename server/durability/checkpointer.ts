@@ -68,9 +68,11 @@ export class Checkpointer {
     this.cutAtBytes = log.bytes;
     const result: Parameters<CheckpointHost["onEnded"]>[0] = { asOf: cut.asOf };
     try {
+      // Without a log file beside it, a draft would pass for that of a restore.
+      await flushed(log);
       const bytes = await this.#writeDraft(name + DRAFT_SUFFIX, cut);
       // It has the commits up to its cut and receipts from after it, none of which may outlive a lost log.
-      if (!(await new Promise((flushed) => log.whenFlushed(log.last, flushed)))) throw new Error("the log has failed");
+      await flushed(log);
       await disk.rename(name + DRAFT_SUFFIX, name);
       await disk.flushFolder();
       result.bytes = this.checkpointBytes = bytes;
@@ -109,6 +111,10 @@ export class Checkpointer {
     }
     return offset;
   }
+}
+
+async function flushed(log: Log): Promise<void> {
+  if (!(await new Promise((done) => log.whenFlushed(log.last, done)))) throw new Error("the log has failed");
 }
 
 function nextPiece(pieces: Pieces, defer: Defer): Promise<Uint8Array | undefined> {

@@ -54,13 +54,18 @@ export async function openNodeDisk(folder: string): Promise<Disk> {
 export function existingNodeDisk(folder: string): Disk {
   const root = resolve(folder);
   const flags = constants.O_RDWR | constants.O_CREAT | (WRITE_THROUGH ? constants.O_DSYNC : 0);
+  let freeing = Promise.resolve();
   return {
     pathOf: (name) => join(root, name),
     list: () => readdir(root),
     read: (name, offset, length) => readPart(join(root, name), offset, length),
     open: async (name) => new NodeFile(await open(join(root, name), flags, 0o600)),
     rename: (from, to) => rename(join(root, from), join(root, to)),
-    remove: (name) => removeGradually(join(root, name)),
+    async remove(name) {
+      const handle = await unlinkOpen(join(root, name));
+      // Nothing waits for this: if it fails or the process ends, the system frees the rest.
+      if (handle) freeing = freeing.then(() => freeGradually(handle)).catch(() => undefined);
+    },
     flushFolder: () => flushFolder(root),
   };
 }
@@ -80,23 +85,31 @@ async function readPart(path: string, offset = 0, length = Infinity): Promise<Bu
   }
 }
 
-/**
- * Freeing a large file at once can hold up every flush on its file system for tens of milliseconds. The name goes
- * first, so a crash never shows a shortened file.
- */
-async function removeGradually(path: string): Promise<void> {
+/** The name goes before any of the bytes do, so a crash never shows a shortened file. */
+async function unlinkOpen(path: string): Promise<FileHandle | undefined> {
   const handle = await open(path, constants.O_RDWR | constants.O_NOFOLLOW).catch(() => undefined);
   try {
     await unlink(path);
-    const stats = await handle?.stat();
+    return handle;
+  } catch (error) {
+    await handle?.close();
+    throw error;
+  }
+}
+
+/** Freeing a large file at once can hold up every flush on its file system for tens of milliseconds. */
+async function freeGradually(handle: FileHandle): Promise<void> {
+  try {
+    const { nlink, size } = await handle.stat();
     // A file that has another name is someone's copy.
-    if (!handle || stats?.nlink !== 0) return;
-    for (let { size } = stats; (size -= FREED_BYTES_PER_STEP) > 0; await sleep(FREEING_REST_MS)) {
-      await handle.truncate(size);
+    if (nlink > 0) return;
+    for (let left = size - FREED_BYTES_PER_STEP; left > 0; left -= FREED_BYTES_PER_STEP) {
+      await handle.truncate(left);
       await handle.datasync();
+      await sleep(FREEING_REST_MS, undefined, { ref: false });
     }
   } finally {
-    await handle?.close();
+    await handle.close();
   }
 }
 

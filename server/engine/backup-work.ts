@@ -15,6 +15,8 @@ import type { Encoded } from "./transaction.js";
 
 export class BackupWork extends RemoteWork {
   readonly ageless = true;
+  /** The format sets the size of a piece, and no limit may stand in the way of a backup. */
+  protected override resultBytesMax = Infinity;
   #pieces: Iterator<Uint8Array | undefined, undefined> | undefined;
 
   constructor(core: Core, replies: StepReplies, request: number) {

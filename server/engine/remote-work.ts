@@ -22,6 +22,8 @@ export interface StepReplies {
 export class RemoteWork implements Work {
   readonly predictable = false;
   readonly claim: Claim | undefined;
+  /** For the result of each step. */
+  protected resultBytesMax: number;
   #attemptNumber = 0;
   #running: { attempt: Attempt; finish: (result: Encoded) => void } | undefined;
   /** Steps that came before the scheduler started the attempt. */
@@ -37,6 +39,7 @@ export class RemoteWork implements Work {
     readonly label = LABELS.transaction,
   ) {
     this.claim = access.claim(core.store, priority);
+    this.resultBytesMax = core.limits.resultBytes;
   }
 
   body(attempt: Attempt): Promise<Encoded> {
@@ -77,7 +80,7 @@ export class RemoteWork implements Work {
   }
 
   *#perform(attempt: Attempt, step: wire.Step): Routine<Uint8Array> {
-    return yield* encodeResult(yield* this.run(attempt, step), this.core.limits.resultBytes);
+    return yield* encodeResult(yield* this.run(attempt, step), this.resultBytesMax);
   }
 
   /** The client's body is outside the server, so even it is shown nothing that a crash could take back. */

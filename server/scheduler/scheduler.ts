@@ -76,6 +76,7 @@ export class Scheduler {
     };
     job.arrivedAtUs = job.stateSinceUs = nowUs;
     job.costUs = 0;
+    this.#turn.onArrived(job, this.#queue.first, nowUs);
     const rejected = this.#isFenced(job) ? this.#fence.admit(job, nowUs) : undefined;
     if (rejected) {
       job.state = "done";
@@ -84,7 +85,7 @@ export class Scheduler {
     }
     job.expiresAtUs = Math.min(deadlineAtUs, this.#endOfLifeUs(job));
     this.#live.push(job, job.expiresAtUs);
-    this.#enqueue(job, nowUs);
+    this.#move(job, "ready", nowUs);
   }
 
   /** Whether the job may take another step now. If not, it has to call {@link ready} and wait to be run. */
@@ -102,8 +103,10 @@ export class Scheduler {
   }
 
   ready(job: Job): void {
-    if (job.state === "away") this.#enqueue(job, this.clock.nowUs());
-    else if (job.state !== "ready" && job.state !== "done") this.#move(job, "ready", this.clock.nowUs());
+    if (job.state === "ready" || job.state === "done") return;
+    const nowUs = this.clock.nowUs();
+    if (job.state === "away") this.#turn.onArrived(job, this.#queue.first, nowUs);
+    this.#move(job, "ready", nowUs);
   }
 
   block(job: Job): void {
@@ -242,13 +245,6 @@ export class Scheduler {
 
   #leaveFence(job: Job): void {
     if (this.#isFenced(job) && job.urgency.level >= 0) this.#fence.leave(job);
-  }
-
-  /** For a job that only a look at the sockets or the timers could have brought. */
-  #enqueue(job: Job, nowUs: number): void {
-    const next = this.#queue.first;
-    this.#move(job, "ready", nowUs);
-    if (next && next !== this.#queue.first) this.#turn.onOvertaken(next, nowUs);
   }
 
   #move(job: Job, state: JobState, nowUs: number): void {

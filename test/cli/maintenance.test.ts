@@ -73,6 +73,20 @@ test("a restore that was killed halfway does not pass for an empty database, and
   expect(await valueOf((await startWithClient({ data })).db.scan("accounts"))).toEqual(accounts(3));
 });
 
+test("a restore that was killed after its copy says what it has left", async () => {
+  const { path } = await smallBackup();
+  const data = temporaryFolder();
+  writeFileSync(join(data, checkpointName((await check(path)).lastRecord)), readFileSync(path));
+  expect((await errorOf(restore(path, data))).message).toMatch(/a restore that did not end; move it away/);
+});
+
+test("a low limit on results does not stand in the way of a backup", async () => {
+  const { db } = await startWithClient({ limits: { resultBytes: 1_000 } });
+  await valueOf(db.import("accounts", accounts(2_000)));
+  const { path } = await backUp(db, join(temporaryFolder(), "bank.backup"));
+  expect((await check(path)).tables).toContainEqual({ name: "accounts", rows: 2_000 });
+});
+
 test("nothing is ever overwritten, and a folder in use is not checked", async () => {
   const { path, db, data, close } = await smallBackup();
   expect((await errorOf(backUp(db, path))).message).toMatch(/exists already/);

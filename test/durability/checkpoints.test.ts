@@ -1,10 +1,11 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { wire } from "../../proto/messages.js";
 import { procedure } from "../../server/engine/app.js";
 import { CHORES_US, SLICE_US } from "../../server/scheduler/turn.js";
+import { StoredTable } from "../../server/storage/table.js";
 import { alter } from "../support/alterations.js";
 import { accounts, balances, deposit, openBank } from "../support/bank.js";
-import { NO_LEFTOVERS, type VirtualServer } from "../support/virtual-server.js";
+import { NO_LEFTOVERS, VirtualServer } from "../support/virtual-server.js";
 
 const procedures = { deposit: procedure((tx, id: number) => deposit(tx, id, 1)) };
 const limits = { logBytes: 4_000 };
@@ -51,6 +52,37 @@ test("a checkpoint ends although urgent work never does, and holds that up by no
   expect(waitedUs.length).toBeGreaterThan(30);
   expect(Math.max(...waitedUs)).toBeLessThan(SLICE_US + CHORES_US);
   expect((await balances(await server.restart())).at(-1)).toBe(100 + waitedUs.length);
+});
+
+test("under a backlog that never ends, a checkpoint gets an eighth of the time", async () => {
+  const tookUs = async (backlog: number) => {
+    const server = await openBank(20_000, { flushUs: 0 });
+    const { clock } = server;
+    const startUs = clock.nowUs();
+    let endUs = Infinity;
+    const keepBusy = () => server.run({}, () => void (clock.spend(100), endUs === Infinity && keepBusy()));
+    for (let job = 0; job < backlog; job++) keepBusy();
+    const { entries } = StoredTable.prototype;
+    const spy = vi.spyOn(StoredTable.prototype, "entries").mockImplementation(function (this: StoredTable, ...args) {
+      clock.spend(50);
+      return entries.apply(this, args);
+    });
+    void server.engine.checkpointer!.take().then(() => (endUs = clock.nowUs()));
+    await server.pass(200);
+    spy.mockRestore();
+    return endUs - startUs;
+  };
+  const slowdown = (await tookUs(50)) / (await tookUs(0));
+  expect(slowdown).toBeGreaterThan(7);
+  expect(slowdown).toBeLessThan(9);
+});
+
+test("a crash before the first log file exists is not taken for a restore", async () => {
+  const server = await VirtualServer.start({ durability: "async", limits: { logBytes: 1 }, flushUs: 20_000 });
+  (await server.connect()).query("create table t (n integer)");
+  await server.pass(0.1);
+  expect(names(server)).toEqual(["0000000000000001.log.new"]);
+  expect((await server.restart({ files: server.disk.afterKill() })).engine.core.log.last).toBe(0);
 });
 
 test("a checkpoint that is ahead of its share steps aside for a burst", async () => {

@@ -1,5 +1,5 @@
 import { execFile, spawnSync } from "node:child_process";
-import { link, mkdir, mkdtemp, readdir, rm, stat, symlink, truncate, writeFile } from "node:fs/promises";
+import { link, mkdir, mkdtemp, open, readdir, rm, stat, symlink, truncate, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -24,13 +24,16 @@ describe("a real disk", () => {
     expect(await recovered(await openNodeDisk(folder))).toMatchObject({ ids: upTo(3), tail: undefined });
   });
 
-  test("removes a large file, and leaves whole what another name leads to", async () => {
+  test("frees a removed file in pieces, and leaves whole what another name leads to", async () => {
     const disk = await openNodeDisk(folder);
     const bytes = 9 * 2 ** 20;
     for (const name of ["alone", "linked", "target"]) await writeFile(join(folder, name), new Uint8Array(bytes));
     await link(join(folder, "linked"), join(folder, "copy"));
     await symlink(join(folder, "target"), join(folder, "pointer"));
-    for (const name of ["alone", "linked", "pointer"]) await disk.remove(name);
+    const reader = await open(join(folder, "alone"));
+    onTestFinished(() => reader.close());
+    for (const name of ["linked", "pointer", "alone"]) await disk.remove(name);
+    await vi.waitFor(async () => expect((await reader.stat()).size).toBe(2 ** 20), 20_000);
     expect((await disk.list()).sort()).toEqual(["copy", "target"]);
     for (const name of ["copy", "target"]) expect((await stat(join(folder, name))).size).toBe(bytes);
     await expect(disk.remove("alone")).rejects.toMatchObject({ code: "ENOENT" });

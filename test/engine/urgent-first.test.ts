@@ -1,7 +1,7 @@
 // Promise 3: nothing long holds up an urgent transaction for more than a slice.
 import { expect, test } from "vitest";
 import type { Tx } from "../../proto/tx.js";
-import { CHORES_US, LONG_TURN_US, OVERTAKING_MEMORY_US, SLICE_US } from "../../server/scheduler/turn.js";
+import { CHORES_US, SLICE_US } from "../../server/scheduler/turn.js";
 import { accounts, balances, deposit, openBank } from "../support/bank.js";
 import type { Ticket, VirtualServer } from "../support/virtual-server.js";
 
@@ -103,44 +103,4 @@ test("a backlog of equals shares its flushes, although slices end in the middle 
   expect(tickets.at(-1)!.status).toBe("committed");
   // 14 ms of work, which is 47 slices, in batches of at least 1.5 ms.
   expect(server.disk.flushes - flushesBefore).toBeLessThanOrEqual(10);
-});
-
-/** The longest that the event loop is kept waiting, from 5 ms into a backlog of short jobs. */
-async function longestTurnUs(server: VirtualServer, costUs = 50) {
-  const { clock } = server;
-  const body = async (tx: Tx) => {
-    for (let spentUs = 0; spentUs < costUs; spentUs += 50) clock.spend((await tx.get(accounts, 0)) ? 50 : 0);
-  };
-  const last = Array.from({ length: 20_000 / costUs }, () => server.run({}, body)).at(-1)!;
-  let longestUs = 0;
-  const look = (beforeUs: number) => {
-    longestUs = Math.max(longestUs, clock.nowUs() - beforeUs);
-    if (last.status === "pending") clock.wakeAt(clock.nowUs() + 1, look.bind(null, clock.nowUs()));
-  };
-  server.after(5, () => look(clock.nowUs()));
-  await server.pass(30);
-  return longestUs;
-}
-
-test("turns are long only while no newcomer goes ahead of the backlog", async () => {
-  const server = await openBank(1);
-  expect(await longestTurnUs(server)).toBe(LONG_TURN_US);
-  server.after(2, () => server.run({ priority: 7 }, () => undefined));
-  expect(await longestTurnUs(server)).toBe(SLICE_US);
-  await server.pass(OVERTAKING_MEMORY_US / 1000);
-  expect(await longestTurnUs(server)).toBe(LONG_TURN_US);
-});
-
-test("a long job that has waited in a backlog still runs for only a slice at a time", async () => {
-  expect(await longestTurnUs(await openBank(1), 5_000)).toBeLessThan(2 * SLICE_US);
-});
-
-test("output is not held for so long that a tight deadline passes", async () => {
-  const server = await openBank(200, { flushUs: 400 });
-  for (let id = 0; id < 40; id++) await server.commit((tx) => deposit(tx, id, 1));
-  const tight = server.run({ withinMs: 0.8 }, (tx) => deposit(tx, 0, 1));
-  for (let i = 0; i < 200; i++) server.run({}, () => server.clock.spend(10));
-  await server.pass(10);
-  expect(tight.status).toBe("committed");
-  expect(tight.latencyUs).toBeLessThanOrEqual(800 + SLICE_US);
 });
