@@ -27,6 +27,14 @@ const layerRules = Object.entries(LAYERS).flatMap(([folder, allowed]) => {
   });
 });
 
+const outerRules = [
+  { files: ["server/*.ts", "server/cli/*.ts"], banned: "loadgen|test" },
+  { files: ["loadgen/**/*.ts"], banned: "test" },
+].map(({ files, banned }) => {
+  const pattern = { regex: `^(\\.\\./)+(${banned})/`, message: `This may not import ${banned}.` };
+  return { files, rules: { "no-restricted-imports": ["error", { patterns: [pattern] }] } };
+});
+
 export default defineConfig(
   { ignores: ["dist", "proto/generated"] },
   js.configs.recommended,
@@ -50,4 +58,5 @@ export default defineConfig(
     },
   },
   layerRules,
+  outerRules,
 );

@@ -28,7 +28,7 @@ export async function openApp(
   if (!isModule && tasks.length > 0) {
     throw new DueError(
       "invalid_app",
-      `tasks run in other processes, which need the app's module and not its object: createServer({ app: new URL("app.js", import.meta.url) })`,
+      `tasks run in other processes, which need the app's module and not its object: createServer({ app: new URL("app.ts", import.meta.url) })`,
     );
   }
   const long = tasks.find(({ costMs }) => costMs >= limits.transactionLifeMs);

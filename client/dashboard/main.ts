@@ -15,6 +15,8 @@ import { showWork } from "./work.js";
 /** One second holds too few requests of a rare kind to give them a percentile. */
 const WINDOW_MS = 10_000;
 
+/** Fewer rejections in a second than this are not yet overload. */
+const SHEDDING = { least: 5, share: 1 / 20 };
 const STATES = {
   live: ["Live", "good"],
   idle: ["Idle", ""],
@@ -107,7 +109,7 @@ function stateOf(period: Period | undefined): keyof typeof STATES {
   if (!period) return "live";
   const { offered, outcomes } = period.total;
   if (offered === 0) return "idle";
-  return outcomes.rejected > offered / 20 ? "shedding" : "live";
+  return outcomes.rejected > Math.max(SHEDDING.least, SHEDDING.share * offered) ? "shedding" : "live";
 }
 
 void follow(undefined, new Dashboard());

@@ -70,6 +70,7 @@ function causeCell(miss: Miss): Content {
 }
 
 function causeAlone(miss: Miss): string {
+  if (miss.withinMs === 0) return "sent with no time left";
   if (miss.reason === "overload") return "the work ahead of it";
   if (miss.reason === "no_chance" && totalMs(miss) < miss.withinMs / 2) return "a deadline below its usual cost";
   return miss.restarts > 0 ? plural(miss.restarts, "restart") : largestPart(miss).alone;

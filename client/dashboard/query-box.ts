@@ -22,7 +22,7 @@ export class QueryBox {
       const sql = this.#sql.value;
       if (!this.#db || this.#running) return;
       if (isReadOnly(sql)) void this.#run(this.#db, sql);
-      else present("Only statements that read run here. For others, use duedb shell.", "bad");
+      else present("Only statements that read run here, so start with select. For others, use duedb shell.", "bad");
     });
     this.#sql.addEventListener("keydown", ({ key, ctrlKey, metaKey }) => {
       if (key === "Enter" && (ctrlKey || metaKey)) form.requestSubmit();

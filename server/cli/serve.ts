@@ -49,6 +49,7 @@ async function serve({ logLevel, tlsCert, tlsKey, ...options }: Settings): Promi
   // Recovery can be long, and is as safe to cut short as it is after a crash.
   if (!server) process.exit(0);
 
+  logger.info({}, `the dashboard is at ${server.url.replace(/^ws/, "http")}`);
   if (process.env.npm_lifecycle_event === "start" && process.env.npm_package_name === "duedb") {
     logger.info({}, `next, in another terminal: \`npm run example -- ${server.url}\`, then \`npm run demo\``);
   }

@@ -137,6 +137,7 @@ describe("running", () => {
     expect(exit).toMatchObject({ code: 0, stderr: "" });
     expect(linesOf(exit)).toMatchObject([
       { url: server.url, data, durability: "sync", msg: expect.stringContaining("durability sync") },
+      { msg: `the dashboard is at ${server.url.replace("ws:", "http:")}` },
       { msg: "the app left a rejection unhandled", err: { message: "stray" } },
       { msg: "stopping on SIGTERM" },
     ]);
@@ -157,6 +158,7 @@ describe("running", () => {
     expect(exit.code).toBe(0);
     expect(linesOf(exit).map(({ msg }) => msg)).toEqual([
       expect.stringMatching(/^serving ws:\S+ \(scheduler fifo, protocol integrated, durability memory\)$/),
+      expect.stringMatching(/^the dashboard is at http:/),
       "stopping on SIGINT",
     ]);
   });

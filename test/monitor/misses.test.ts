@@ -102,6 +102,14 @@ describe("the processor", () => {
     ]);
   });
 
+  test("a reply that waited for the loop, and not for the disk, names the body that did not yield", async () => {
+    const { server, client, timed, misses } = await start();
+    client.call("pay", [0], timed(10, 7));
+    client.call("hog", 30, timed(1_000, 0));
+    await server.pass(40);
+    expect(await misses()).toMatchObject([{ outcome: "late", blockedBy: blocker("hog", 0, "processor") }]);
+  });
+
   test("a request that lay unread names the body that did not yield", async () => {
     const { server, client, timed, misses } = await start();
     client.call("hog", 30, timed(1_000, 0));

@@ -94,12 +94,15 @@ export class Counters {
   }
 
   #nameBlocker(miss: MissRecord, { arrivedAtUs, urgency, blame }: Counted, fromUs: number): void {
-    const { atUs, queueUs, locksUs } = miss;
+    const { atUs, queueUs, locksUs, flushUs } = miss;
     const unservedUs = arrivedAtUs - fromUs + queueUs;
-    const otherUs = Math.max(locksUs, miss.runningUs, miss.flushUs);
+    const otherUs = Math.max(locksUs, miss.runningUs, flushUs);
     const queued = miss.reason === "overload" || queueUs > Math.max(otherUs, arrivedAtUs - fromUs);
     miss.held = "processor";
-    miss.blocker = unservedUs > otherUs ? this.processor.staller(fromUs, unservedUs) : undefined;
+    miss.blocker = undefined;
+    if (unservedUs > otherUs) miss.blocker = this.processor.staller(fromUs, unservedUs);
+    // The end of a flush is noticed only when the event loop turns.
+    else if (flushUs === otherUs) miss.blocker = this.processor.staller(atUs - flushUs, flushUs);
     if (queued) miss.blocker ??= this.processor.busiest(urgency.level, queueUs, atUs);
     if (miss.blocker || (miss.restarts === 0 && locksUs < (atUs - fromUs) * LOCKS_PART_MIN)) return;
     miss.held = "locks";
