@@ -122,11 +122,7 @@ export class ByteWriter {
   }
 
   copy(): Uint8Array {
-    if (this.length === 0) return NO_BYTES;
-    if (this.length > SHORT_BYTES) return this.bytes.slice(0, this.length);
-    const copy = new Uint8Array(this.length);
-    for (let i = 0; i < copy.length; i++) copy[i] = this.bytes[i]!;
-    return copy;
+    return this.length === 0 ? NO_BYTES : copyBytes(this.bytes, 0, this.length);
   }
 }
 
@@ -189,7 +185,7 @@ export class ByteReader {
   /** A copy, as a plain Uint8Array even when the source is a Buffer. */
   blob(): Uint8Array {
     const end = this.end();
-    const copy = new Uint8Array(this.bytes.subarray(this.at, end));
+    const copy = copyBytes(this.bytes, this.at, end);
     this.at = end;
     return copy;
   }
@@ -200,6 +196,13 @@ export class ByteReader {
     this.at = end;
     return text;
   }
+}
+
+function copyBytes(bytes: Uint8Array, start: number, end: number): Uint8Array {
+  if (end - start > SHORT_BYTES) return new Uint8Array(bytes.subarray(start, end));
+  const copy = new Uint8Array(end - start);
+  for (let i = 0; i < copy.length; i++) copy[i] = bytes[start + i]!;
+  return copy;
 }
 
 export function decodeUtf8(bytes: Uint8Array, start: number, end: number): string {

@@ -95,7 +95,7 @@ export class Receipts {
       this.#byToken.set(record.token, book);
     } else if (record.kind === "commit" && record.receipt) {
       const { session, request, value } = record.receipt;
-      keepReceipt(this.#book(session), request, new Uint8Array(value));
+      keepReceipt(this.#book(session), request, value);
     } else if (record.kind === "settled") {
       const book = this.#book(record.session);
       for (const request of record.requests) {
