@@ -11,12 +11,14 @@ const SWEEP = "--protocols integrated,intervals:commit --rate 50,200 --prioritie
 /** In this process, which is quicker. */
 async function simulate(line: string) {
   const log = vi.spyOn(console, "log").mockImplementation(() => undefined);
+  const progress = vi.spyOn(process.stderr, "write").mockReturnValue(true);
   try {
     const command = simulateCommand().exitOverride();
     await command.configureOutput({ writeErr: () => undefined }).parseAsync(line.split(" "), { from: "user" });
     return log.mock.calls.join("\n");
   } finally {
     log.mockRestore();
+    progress.mockRestore();
   }
 }
 
