@@ -5,6 +5,7 @@ import { checkDuration, checkOptions, checkPriority, invalidArgument, isObject }
 import { describe, messageOf } from "../../proto/errors.js";
 import { UsageError } from "../../server/cli/command-line.js";
 import { importModule, placeOf } from "../../server/load-app.js";
+import { firstRepeat } from "../../server/storage/definitions.js";
 import type { Share } from "../driver/arrivals.js";
 import { TOTAL_NAME } from "../driver/tally.js";
 import type { Answer, Audit, RequestClass, Workload } from "./workload.js";
@@ -48,8 +49,7 @@ function checkWorkload(workload: unknown): Workload {
   for (const name of ["load", "audit"]) if (workload[name] !== undefined) checkFunction(name, workload[name]);
   if (!Array.isArray(classes) || classes.length === 0)
     throw invalidArgument("classes", "a list of at least one", classes);
-  const names = classes.map(checkClass);
-  const twice = names.find((name, at) => names.indexOf(name) < at);
+  const twice = firstRepeat(classes.map(checkClass));
   if (twice !== undefined) throw new Error(`two classes are named ${twice}`);
   return workload as unknown as Workload;
 }
